@@ -12,8 +12,8 @@ from random_models import models
 import treeqra
 from treeqra.analysis.bounds import bounds
 from treeqra.analysis.targets import all_targets
-from treeqra.engine import bounds as engine_bounds
-from treeqra.engine import minimal
+from treeqra.engine.bounds import intervals as engine_bounds
+from treeqra.engine.cut_sets import minimal
 
 ABC = "event a = 0.1  event b = 0.1  event c = 0.1"
 

@@ -11,7 +11,7 @@ from places import MODELS
 from scipy import stats
 
 import treeqra
-from treeqra.engine import diagram
+from treeqra.engine.bdd import nodes
 
 SIGMA = math.log(3) / stats.norm.ppf(0.95)
 TREE = "event a ~ beta(2, 8) event b ~ uniform(0, 0.2) event c = 0.1 gate g = (a or b) and (a or c)"
@@ -107,7 +107,7 @@ def test_a_dask_cluster_gives_the_same_numbers(cli):
 
 def test_the_compiled_loop_gives_the_same_bits(monkeypatch):
     plain = treeqra.loads(TREE).sample(1001).samples["gates"]["g"]
-    monkeypatch.setattr(diagram, "_COMPILE_FROM", 10)
+    monkeypatch.setattr(nodes, "_COMPILE_FROM", 10)
     assert np.array_equal(treeqra.loads(TREE).sample(1001).samples["gates"]["g"], plain)
 
 

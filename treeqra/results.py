@@ -38,7 +38,7 @@ class _Shown(Answer):
         _save(path, rendered(self, format_of(Path(path), ALL_FORMATS), table), self._inputs)
 
     def plot(self) -> Plot:
-        from treeqra.render.plots import plot
+        from treeqra.render.plots.figure import plot
 
         return Plot(plot(self, "svg").decode())
 

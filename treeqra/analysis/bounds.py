@@ -34,7 +34,7 @@ def bounded_on_failure(model: Compiled, targets: Sequence[Target]) -> Iterator[N
 
 def bounds(model: Compiled, targets: Sequence[Target]) -> dict[Target, Bound]:
     """Targets that are not a weighted sum of probabilities are left out."""
-    from treeqra.engine.bounds import bound_probabilities
+    from treeqra.engine.bounds.intervals import bound_probabilities
 
     tape = model.tape
     forms = {target: form for target in targets if (form := linear_form(tape, target.slot))}

@@ -18,8 +18,8 @@ import numpy as np
 
 from treeqra.analysis.answer import Answer, heading
 from treeqra.analysis.targets import Target, choose_target, evaluate
-from treeqra.engine import cut_sets as engine
 from treeqra.engine.circuit import compile_circuit
+from treeqra.engine.cut_sets.families import Families
 from treeqra.engine.logic import AND, XOR, Logic
 from treeqra.errors import Diagnostic, InputError
 from treeqra.model.compiled import Compiled
@@ -60,7 +60,7 @@ class CutSets(Answer):
 
 
 class _Family(NamedTuple):
-    sets: engine.CutSets
+    sets: Families
     names: list[str]
     chances: list[float]
     initiator: str | None
@@ -175,7 +175,7 @@ def _family(values: Evaluation, target: Target, start: Start | None, root: int, 
     numbers = circuit.variables.tolist()
     true, false, _ = values.chances(numbers)
     return _Family(
-        engine.CutSets(circuit),
+        Families(circuit),
         [tape.variables[number].name for number in numbers],
         true[:, 0].tolist(),
         start.initiator if start else None,

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from treeqra.budget import current
-from treeqra.engine.diagram import Floats
+from treeqra.engine.arrays import Floats
 from treeqra.errors import Diagnostic, InputError
 from treeqra.library.function import Values
 from treeqra.model.compiled import Compiled

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from treeqra.analysis.targets import typed_number
-from treeqra.engine.diagram import Floats
+from treeqra.engine.arrays import Floats
 from treeqra.errors import InputError
 from treeqra.language.words import canonical
 from treeqra.model.compiled import Compiled

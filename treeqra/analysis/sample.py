@@ -12,7 +12,7 @@ from treeqra.analysis.answer import NOT_IN_JSON, Answer, heading
 from treeqra.analysis.draws import OutOfRange, Plan, account, block_size, draw, plan
 from treeqra.analysis.inputs import slot_of
 from treeqra.analysis.targets import Target, all_targets, evaluate
-from treeqra.engine.diagram import Floats
+from treeqra.engine.arrays import Floats
 from treeqra.errors import Diagnostic
 from treeqra.model.compiled import Compiled, Spectrum
 from treeqra.model.terms import Num

@@ -15,7 +15,7 @@ from treeqra.analysis.draws import Plan, Trouble, account, plan
 from treeqra.analysis.factors import Factor, factors, unseen_draws
 from treeqra.analysis.targets import Target, choose_target, evaluate
 from treeqra.budget import current
-from treeqra.engine.diagram import Floats
+from treeqra.engine.arrays import Floats
 from treeqra.errors import Diagnostic, InputError
 from treeqra.library.maths import normal_cdf
 from treeqra.model.compiled import Compiled

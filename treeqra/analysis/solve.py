@@ -13,7 +13,7 @@ from treeqra.analysis.draws import account, draw, plan
 from treeqra.analysis.ranges import read_ends
 from treeqra.analysis.targets import evaluate, typed_term
 from treeqra.budget import current
-from treeqra.engine.diagram import Floats
+from treeqra.engine.arrays import Floats
 from treeqra.errors import Diagnostic, InputError, SolveError
 from treeqra.language import syntax as s
 from treeqra.language.words import canonical

@@ -14,7 +14,7 @@ from treeqra.analysis.draws import Trouble, account, draw, plan
 from treeqra.analysis.ranges import MOST_POINTS, read_values, split_setting
 from treeqra.analysis.targets import Target, choose_target, evaluate, result_target
 from treeqra.budget import current
-from treeqra.engine.diagram import Floats
+from treeqra.engine.arrays import Floats
 from treeqra.errors import Diagnostic, InputError
 from treeqra.language.words import canonical
 from treeqra.model.compiled import Compiled

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from treeqra.budget import Budget, supervised
-from treeqra.engine.diagram import Conditionals, Diagram, Floats, Integers
+from treeqra.engine.arrays import Floats, Integers
+from treeqra.engine.bdd.nodes import Bdd, Conditionals
 from treeqra.engine.logic import AND, TRUE, VARIABLE, Logic
 from treeqra.engine.modules import Visits, region
 from treeqra.engine.simplify import simplify
@@ -20,7 +21,7 @@ class Part(NamedTuple):
 
     inputs: Integers
     outputs: Integers
-    diagram: Diagram | None = None
+    bdd: Bdd | None = None
 
 
 @dataclass(frozen=True)
@@ -47,11 +48,11 @@ class Circuit:
         table[self.variable_rows], table[self.variable_rows + 1] = true, false
         for part in [*self.modules, self.top] if self.top else self.modules:
             yes, no = table[part.inputs], table[part.inputs ^ 1]
-            if part.diagram is None:
+            if part.bdd is None:
                 so_far = np.cumprod(yes, axis=0)
                 table[part.outputs] = so_far[-1], no[0] + (no[1:] * so_far[:-1]).sum(axis=0)
             else:
-                table[part.outputs] = part.diagram.evaluate(yes, no)
+                table[part.outputs] = part.bdd.evaluate(yes, no)
         return np.minimum(table, 1, out=table)
 
     def conditionals(self, true: Floats, false: Floats, weights: Floats) -> tuple[float, Conditionals]:
@@ -68,23 +69,23 @@ class Circuit:
             given[part.inputs], given[part.inputs ^ 1] = found.if_true, found.if_false
             slope[part.inputs], slope[part.inputs ^ 1] = found.slope, -found.slope
 
-        if self.top and self.top.diagram:
+        if self.top and self.top.bdd:
             inputs, outputs = self.top.inputs, self.top.outputs
             shared = seeds[outputs]
             seeds[outputs] = 0
             given[:] = shared @ table[outputs]
-            hand_down(self.top, self.top.diagram.conditionals(table[inputs], table[inputs ^ 1], shared, shared))
+            hand_down(self.top, self.top.bdd.conditionals(table[inputs], table[inputs ^ 1], shared, shared))
         own = (seeds * table).reshape(-1, 2).sum(axis=1)
         given += seeds + np.repeat(_before(own) + _before(own[::-1])[::-1], 2)
         slope += seeds - seeds[np.arange(self.size) ^ 1]
         for part in reversed(self.modules):
             yes, no, outputs = table[part.inputs], table[part.inputs ^ 1], part.outputs
-            if part.diagram is None:
+            if part.bdd is None:
                 hand_down(part, _conjunction_conditionals(yes, no, given[outputs], slope[outputs[0]]))
             else:
                 # Differences are taken on the less likely side, where they keep their digits.
                 rarer = np.arange(2) == table[outputs].argmin()
-                hand_down(part, part.diagram.conditionals(yes, no, given[outputs], slope[outputs] * rarer))
+                hand_down(part, part.bdd.conditionals(yes, no, given[outputs], slope[outputs] * rarer))
         rows = self.variable_rows
         return float(weights @ table[self.roots]), Conditionals(given[rows], given[rows + 1], slope[rows])
 
@@ -128,12 +129,12 @@ def compile_circuit(logic: Logic, roots: Sequence[int], fixed: Mapping[int, bool
         regions[0] = region(logic, shared, independent)
 
     def solve(budget: Budget) -> dict[int, Part]:
-        from treeqra.engine.bdd import Builder
+        from treeqra.engine.bdd.builder import BddBuilder
 
-        builder, parts = Builder(logic, budget), {}
+        builder, parts = BddBuilder(logic, budget), {}
         for node, area in regions.items():
-            diagram, leaves = builder.solve(area)
-            parts[node] = Part(rows(leaves), rows(area.roots), diagram)
+            bdd, leaves = builder.solve(area)
+            parts[node] = Part(rows(leaves), rows(area.roots), bdd)
         return parts
 
     solved = supervised(solve) if regions else {}

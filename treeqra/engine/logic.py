@@ -6,10 +6,13 @@ arguments, so counting upwards visits arguments first and nothing needs recursio
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TypeVar
 
 TRUE, FALSE = 1, -1
 CONSTANT, VARIABLE, AND, XOR, AT_LEAST = range(5)
+
+T = TypeVar("T")
 
 
 class Logic:
@@ -20,8 +23,20 @@ class Logic:
         self.args: list[tuple[int, ...]] = [(), ()]
         self.number = [0, 0]  # A variable's number, or a vote's threshold.
         self._known: dict[tuple[int, ...], int] = {}
+        self._frozen = False
+
+    def freeze(self) -> None:
+        self._frozen = True
+
+    def copy(self) -> Logic:
+        """One that can grow, with the same numbers for the same nodes."""
+        other = Logic()
+        other.kind, other.args, other.number = self.kind.copy(), self.args.copy(), self.number.copy()
+        other._known = self._known.copy()
+        return other
 
     def _node(self, kind: int, args: tuple[int, ...], number: int = 0) -> int:
+        assert not self._frozen
         node = self._known.setdefault((kind, number, *sorted(args)), len(self.kind))
         if node == len(self.kind):
             self.kind.append(kind)
@@ -101,3 +116,13 @@ class Logic:
                 copy = self.like(other, node, [image[arg] for arg in other.args[node]])
             image[node], image[-node] = copy, -copy
         return [image[root] for root in roots]
+
+
+def expand_vote(needed: int, voters: Sequence[T], true: T, false: T, choose: Callable[[T, T, T], T]) -> T:
+    """A voting gate by counting, in any algebra. `choose(voter, if_true, if_false)` is its if-then-else."""
+    at_least = [true] + [false] * needed
+    for seen, voter in enumerate(voters, 1):
+        # Counts that the remaining voters can no longer lift to `needed` are skipped.
+        for count in range(min(seen, needed), max(0, needed - len(voters) + seen - 1), -1):
+            at_least[count] = choose(voter, at_least[count - 1], at_least[count])
+    return at_least[needed]

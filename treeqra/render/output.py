@@ -20,7 +20,7 @@ def rendered(answer: Answer, form: str, table: str | None = None, width: int = 8
     if form == "json":
         return json_text(answer.to_dict())
     if form not in TABLE_FORMATS:
-        from treeqra.render.plots import plot
+        from treeqra.render.plots.figure import plot
 
         return plot(answer, form)
     from treeqra.render.pages import page_of

@@ -8,7 +8,7 @@ from typing import Any
 
 from treeqra.analysis.answer import Answer
 from treeqra.analysis.sample import Band
-from treeqra.render.pages import title_of
+from treeqra.render.pages.common import title_of
 from treeqra.render.plots.common import draw_into, literal
 from treeqra.render.plots.curves import fill_band
 

@@ -26,10 +26,11 @@ from treeqra.render.canvas import Canvas
 from treeqra.render.event_tree import draw_event_tree, split_event_tree
 from treeqra.render.fault_tree import draw_fault_tree
 from treeqra.render.markup import table_html
-from treeqra.render.pages import page_of, title_of
+from treeqra.render.pages import page_of
+from treeqra.render.pages.common import title_of
 from treeqra.render.pages.points import moment
 from treeqra.render.pictures import picture
-from treeqra.render.plots import plot
+from treeqra.render.plots.figure import plot
 from treeqra.render.table import Table, columns, printable
 
 T = TypeVar("T")

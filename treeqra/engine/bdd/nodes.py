@@ -7,12 +7,9 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from treeqra.engine.arrays import Floats, Integers
 from treeqra.engine.compiled_loops import compiled
-
-Floats = NDArray[np.float64]
-Integers = NDArray[Any]
 
 _CACHE_BYTES = 1 << 21
 _MOST_BYTES = 1 << 26
@@ -29,7 +26,7 @@ class Conditionals(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Diagram:
+class Bdd:
     """Nodes 0 and 1 are false and true. The rest are sorted bottom up, so children come first.
 
     There are no complement edges: they would need `1 - p`, which loses a small probability's digits.
@@ -41,7 +38,7 @@ class Diagram:
     roots: Integers
 
     @staticmethod
-    def from_signed(level: Integers, high: Integers, low: Integers, roots: Integers, levels: int) -> Diagram:
+    def from_signed(level: Integers, high: Integers, low: Integers, roots: Integers, levels: int) -> Bdd:
         """From nodes numbered from 2, where 1 is true and a negative number is a complement."""
 
         def unsigned(edges: Integers) -> Integers:
@@ -64,7 +61,7 @@ class Diagram:
         nodes, high, low = (np.concatenate([terminals, *(part[i] for part in layers[::-1])]) for i in range(3))
         number = np.zeros(len(used), dtype=np.int32)
         number[nodes] = np.arange(len(nodes), dtype=np.int32)
-        return Diagram(number[high], number[low], np.array([len(layer[0]) for layer in layers]), number[roots])
+        return Bdd(number[high], number[low], np.array([len(layer[0]) for layer in layers]), number[roots])
 
     def layers(self) -> Iterator[tuple[int, slice]]:
         """Each level that has nodes, bottom first."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import tempfile
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +12,9 @@ from oxidd.bcdd import BCDDFunction, BCDDManager
 from oxidd.util import DDMemoryError
 
 from treeqra.budget import Budget
-from treeqra.engine.diagram import Diagram
-from treeqra.engine.factoring import factored
-from treeqra.engine.logic import AND, TRUE, XOR, Logic
+from treeqra.engine.bdd.factoring import factored
+from treeqra.engine.bdd.nodes import Bdd
+from treeqra.engine.logic import AND, TRUE, XOR, Logic, expand_vote
 from treeqra.engine.modules import Region
 from treeqra.engine.ordering import orders
 
@@ -33,7 +34,7 @@ def new_manager(nodes: int, variables: int) -> BCDDManager:
     return manager
 
 
-class Builder:
+class BddBuilder:
     """Solves regions one after another, trying variable orders under a growing budget of nodes.
 
     No node is freed during a try, so the budget measures work, and the order that wins is the same in
@@ -45,7 +46,7 @@ class Builder:
         self._most = budget.fits(_BYTES_PER_NODE)
         self._bench: BCDDManager | None = None
 
-    def solve(self, region: Region) -> tuple[Diagram, list[int]]:
+    def solve(self, region: Region) -> tuple[Bdd, list[int]]:
         """The diagram of the region's roots, and its leaves by level."""
         nodes = min(self._most, max(_FIRST_TRY, 8 * sum(len(self._logic.args[gate]) for gate in region.gates)))
         graph = factored(self._logic, region)
@@ -53,7 +54,7 @@ class Builder:
         for leaves in map(tuple, orders(self._logic, region)):
             if leaves not in reached:
                 outcome = self._attempt(graph, leaves, self._workbench(nodes, len(leaves)))
-                if isinstance(outcome, Diagram):
+                if isinstance(outcome, Bdd):
                     return outcome, list(leaves)
                 reached[leaves] = outcome
         tried = dict.fromkeys(reached, nodes)
@@ -63,7 +64,7 @@ class Builder:
                 allowed = min(self._most, nodes * (_HEAD_START if rank == 0 else 1))
                 if allowed > tried[leaves]:
                     outcome = self._attempt(graph, leaves, new_manager(allowed, len(leaves)))
-                    if isinstance(outcome, Diagram):
+                    if isinstance(outcome, Bdd):
                         return outcome, list(leaves)
                     reached[leaves], tried[leaves] = outcome, allowed
         raise self._budget.out_of_memory()
@@ -76,7 +77,7 @@ class Builder:
             self._bench = new_manager(nodes, 200)
         return self._bench
 
-    def _attempt(self, graph: tuple[Logic, list[int]], leaves: Sequence[int], manager: BCDDManager) -> Diagram | int:
+    def _attempt(self, graph: tuple[Logic, list[int]], leaves: Sequence[int], manager: BCDDManager) -> Bdd | int:
         """The diagram, or else the number of gates that fitted."""
         built: dict[int, BCDDFunction] = {}
         kept: list[BCDDFunction] = []
@@ -111,15 +112,11 @@ def combine(logic: Logic, gate: int, operands: list[BCDDFunction], apply: Apply)
         for operand in operands[1:]:
             result = apply(BCDDFunction.__and__, result, operand)
         return result
-    needed, manager = logic.number[gate], operands[0].manager
-    at_least = [manager.true()] + [manager.false()] * needed
-    for seen, operand in enumerate(operands, 1):
-        for count in range(min(seen, needed), max(0, needed - len(operands) + seen - 1), -1):
-            at_least[count] = apply(BCDDFunction.ite, operand, at_least[count - 1], at_least[count])
-    return at_least[needed]
+    manager = operands[0].manager
+    return expand_vote(logic.number[gate], operands, manager.true(), manager.false(), partial(apply, BCDDFunction.ite))
 
 
-def export(roots: list[BCDDFunction], levels: int, budget: Budget) -> Diagram:
+def export(roots: list[BCDDFunction], levels: int, budget: Budget) -> Bdd:
     """Read the nodes out in bulk, through a DDDMP file."""
     manager = roots[0].manager
     most = budget.fits(_BYTES_PER_EXPORTED_NODE)
@@ -138,4 +135,4 @@ def export(roots: list[BCDDFunction], levels: int, budget: Budget) -> Diagram:
     table = (np.fromstring(body, np.int32, count, sep=" ") if count else np.zeros(0, np.int32)).reshape(-1, 4)
     support = np.array([int(word) for word in header.get(b".ids", [])], dtype=np.int32)
     signed_roots = np.array([int(word) for word in header[b".rootids"]])
-    return Diagram.from_signed(support[table[:, 1]], table[:, 2], table[:, 3], signed_roots, levels)
+    return Bdd.from_signed(support[table[:, 1]], table[:, 2], table[:, 3], signed_roots, levels)

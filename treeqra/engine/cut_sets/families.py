@@ -13,18 +13,18 @@ from typing import Any, TypeVar
 import numpy as np
 
 from treeqra.budget import Budget, current, supervised
+from treeqra.engine.bdd.nodes import Bdd
 from treeqra.engine.circuit import Circuit, Part
-from treeqra.engine.diagram import Diagram
-from treeqra.engine.minimal import minimal_sets
+from treeqra.engine.cut_sets.minimal import minimal_sets
 
 NOTHING, EMPTY_SET = 0, 1
 _BYTES_PER_FAMILY = 250
 
 T = TypeVar("T")
-Chain = tuple[int, Any] | None
+LinkedList = tuple[int, Any] | None
 
 
-class CutSets:
+class Families:
     """Family `n` is every set of `first[n]` joined with every set of `high[n]`, and the sets of `low[n]`.
 
     The lowest numbers are `NOTHING`, `EMPTY_SET`, and one family for each of the circuit's variables.
@@ -44,10 +44,10 @@ class CutSets:
 
     def _add_parts(self, circuit: Circuit, budget: Budget) -> None:
         for part in circuit.modules:
-            if part.diagram is None:
+            if part.bdd is None:
                 self._add_conjunction(part)
             else:
-                self._add_diagram(part, part.diagram, budget)
+                self._add_bdd(part, part.bdd, budget)
 
     def _add_conjunction(self, part: Part) -> None:
         rows = part.inputs.tolist()
@@ -59,14 +59,14 @@ class CutSets:
             family = self._add(self._by_row[row ^ 1], EMPTY_SET, family)
         self._by_row[int(part.outputs[0 if needed else 1])] = family
 
-    def _add_diagram(self, part: Part, diagram: Diagram, budget: Budget) -> None:
+    def _add_bdd(self, part: Part, bdd: Bdd, budget: Budget) -> None:
         rows = part.inputs.tolist()
         upright = np.array([row in self._by_row for row in rows])
-        side = int(diagram.node_values(1.0 - upright, 1.0 * upright)[diagram.roots].argmin())
+        side = int(bdd.node_values(1.0 - upright, 1.0 * upright)[bdd.roots].argmin())
         # The high edge must be the one taken when a level's module leaves its state of rest.
-        keep = np.append(upright, True)[diagram.levels()]
-        high, low = np.where(keep, diagram.high, diagram.low), np.where(keep, diagram.low, diagram.high)
-        table, root = minimal_sets(diagram, high, low, int(diagram.roots[side]), budget)
+        keep = np.append(upright, True)[bdd.levels()]
+        high, low = np.where(keep, bdd.high, bdd.low), np.where(keep, bdd.low, bdd.high)
+        table, root = minimal_sets(bdd, high, low, int(bdd.roots[side]), budget)
         reached, frontier = np.zeros(len(table), dtype=bool), np.array([root])
         while len(frontier := np.unique(frontier[~reached[frontier]])):
             reached[frontier] = True
@@ -130,7 +130,7 @@ class CutSets:
         most = self._leaves - 1 if max_order is None else min(max_order, self._leaves - 1)
         least = np.log(floor) - 1e-9 if floor > 0 else -np.inf
         newest_first, budget = count(0, -1), current().timed()
-        queue: list[tuple[float, int, int, Chain, Chain]] = []
+        queue: list[tuple[float, int, int, LinkedList, LinkedList]] = []
         if lowest[self._root] <= most:
             queue.append((-best[self._root], 0, lowest[self._root], (self._root, None), None))
         while queue and -queue[0][0] >= least:

@@ -12,15 +12,16 @@ from typing import Any
 import numpy as np
 
 from treeqra.budget import Budget
+from treeqra.engine.arrays import Integers
+from treeqra.engine.bdd.nodes import Bdd
 from treeqra.engine.compiled_loops import compiled
-from treeqra.engine.diagram import Diagram, Integers
 
 _COMPILE_FROM = 15_000
 _BATCH = 20_000
 _BYTES_PER_NODE = 64
 
 
-def minimal_sets(diagram: Diagram, high: Integers, low: Integers, root: int, budget: Budget) -> tuple[Integers, int]:
+def minimal_sets(diagram: Bdd, high: Integers, low: Integers, root: int, budget: Budget) -> tuple[Integers, int]:
     """Rows of (level, high, low), children first, where 0 is no set and 1 the empty set; and the root's row."""
     level = diagram.levels()
     wanted = np.zeros(len(level), dtype=bool)
@@ -50,7 +51,7 @@ def minimal_sets(diagram: Diagram, high: Integers, low: Integers, root: int, bud
 
 
 def _rehash(table: Integers, size: int) -> Integers:
-    """Chain the rows of equal hash through the fourth column."""
+    """LinkedList the rows of equal hash through the fourth column."""
     level, high, low = table[2:size, :3].astype(np.int64).T
     key = (level * 741457 + high * 12582917 + low * 4256249) & (len(table) - 1)
     order = np.argsort(key, kind="stable")

@@ -13,11 +13,11 @@ from contextlib import suppress
 import numpy as np
 
 from treeqra.budget import Budget, supervised
-from treeqra.engine.logic import AND, FALSE, TRUE, VARIABLE, XOR, Logic
+from treeqra.engine.bounds.trimmed import Trimmed, Trimmer
+from treeqra.engine.logic import AND, FALSE, TRUE, VARIABLE, XOR, Logic, expand_vote
 from treeqra.engine.modules import Region, Visits, region
 from treeqra.engine.ordering import orders
 from treeqra.engine.simplify import simplify
-from treeqra.engine.trimmed import Trimmed, Trimmer
 from treeqra.errors import BudgetError
 
 _CLOSE_ENOUGH = 1e-11
@@ -65,17 +65,17 @@ def bound_probabilities(
 def _binary(logic: Logic, roots: list[int]) -> tuple[Logic, list[int]]:
     """The same logic in ANDs and negations alone."""
     plain, image = Logic(), dict[int, int]()
+
+    def count_in(voter: int, if_true: int, if_false: int) -> int:
+        """`if_false` implies `if_true`, so no negation is needed, and the bounds stay tight."""
+        return plain.any_of([if_false, plain.all_of([voter, if_true])])
+
     for node in logic.below(roots):
         args = [image[arg] for arg in logic.args[node]]
         if logic.kind[node] == XOR:
             image[node] = plain.choose(args[0], -args[1], args[1])
         elif logic.kind[node] > XOR:
-            needed = logic.number[node]
-            at_least = [TRUE] + [FALSE] * needed
-            for seen, arg in enumerate(args, 1):
-                for count in range(min(seen, needed), max(0, needed - len(args) + seen - 1), -1):
-                    at_least[count] = plain.any_of([at_least[count], plain.all_of([arg, at_least[count - 1]])])
-            image[node] = at_least[needed]
+            image[node] = expand_vote(logic.number[node], args, TRUE, FALSE, count_in)
         else:
             image[node] = plain.like(logic, node, args)
         image[-node] = -image[node]

@@ -1,0 +1,1 @@
+"""Guaranteed bounds, for logic that is too big to solve."""
