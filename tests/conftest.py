@@ -3,7 +3,8 @@ from typing import NamedTuple
 
 import pytest
 from hypothesis import HealthCheck, settings
-from places import DATA, SCRAM, SCRAM_EXAMPLES
+from support.helpers import EXAMPLE
+from support.places import DATA, SCRAM, SCRAM_EXAMPLES
 
 from treeqra.cli.main import run
 
@@ -51,3 +52,9 @@ def write(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture
+def example(write):
+    write("shared_data.tree", "# Nothing is shared yet.")
+    return write("example.tree", EXAMPLE)

@@ -3,12 +3,13 @@
 import re
 import shlex
 import shutil
+from importlib import import_module
 
 import click
-import make_docs
+import generate
 import pytest
-from helpers import close
-from places import DOCS, MODELS, ROOT
+from support.helpers import close
+from support.places import DOCS, MODELS, ROOT
 
 import treeqra
 from treeqra.cli.main import commands
@@ -21,10 +22,10 @@ def text_of(name):
 
 
 @pytest.mark.parametrize(
-    "text", [*make_docs.blocks(DOCS / "language.md", "tree"), *make_docs.blocks(ROOT / "README.md", "tree")]
+    "text", [*generate.blocks(DOCS / "language.md", "tree"), *generate.blocks(ROOT / "README.md", "tree")]
 )
 def test_each_model_gives_the_values_in_its_comments(text, write):
-    write("rates.csv", *make_docs.blocks(DOCS / "language.md", "csv rates.csv"))
+    write("rates.csv", *generate.blocks(DOCS / "language.md", "csv rates.csv"))
     model = treeqra.load(write("m.tree", text))
     results = model.run().results
     assert results and all(found.severity == "warning" for found in model.check())
@@ -33,14 +34,14 @@ def test_each_model_gives_the_values_in_its_comments(text, write):
 
 
 def test_the_tutorial_word_for_word(cli, write):
-    write("car.tree", "\n".join(make_docs.blocks(DOCS / "tutorial.md", "tree")))
-    for step in "".join(make_docs.blocks(DOCS / "tutorial.md", "console")).split("$ treeqra ")[1:]:
+    write("car.tree", "\n".join(generate.blocks(DOCS / "tutorial.md", "tree")))
+    for step in "".join(generate.blocks(DOCS / "tutorial.md", "console")).split("$ treeqra ")[1:]:
         command, *lines = step.splitlines()
         done = cli(*shlex.split(command))
         assert (done.code, done.err) == (0, "") and set(lines) <= set(done.out.splitlines()), done.out
 
 
-@pytest.mark.parametrize("code", [code for page in PAGES for code in make_docs.blocks(page, "python")])
+@pytest.mark.parametrize("code", [code for page in PAGES for code in generate.blocks(page, "python")])
 def test_python_examples(code, tmp_path, monkeypatch):
     shutil.copytree(MODELS, tmp_path / "models")
     monkeypatch.chdir(tmp_path)
@@ -49,8 +50,8 @@ def test_python_examples(code, tmp_path, monkeypatch):
 
 
 def test_generated_pages_are_current():
-    assert text_of("functions.md") == make_docs.functions()
-    assert make_docs.published() in text_of("validation.md")
+    assert text_of("functions.md") == generate.functions()
+    assert generate.published() in text_of("validation.md")
 
 
 def test_every_command_is_documented_and_every_documented_flag_exists():
@@ -70,3 +71,42 @@ def test_every_command_is_documented_and_every_documented_flag_exists():
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\(([\w./-]+)(?:#[\w-]+)?\)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def constant(path):
+    module, _, name = f"treeqra.{path}".rpartition(".")
+    return getattr(import_module(module), name)
+
+
+# A page, the words in which it states limits or defaults, and the constants behind them.
+STATED = [
+    ("commands", "gets {:g} s, and sampling", "budget.DEFAULT_SECONDS"),
+    ("commands", "take over {minutes:g} minutes", "budget._UNASKED_SECONDS"),
+    ("commands", "{:g} MB by default", "budget.DEFAULT_MEGABYTES"),
+    ("commands", "| {mebi} MB;", "files.MAX_FILE_BYTES"),
+    ("commands", "elements {:,} deep", "files.MOST_NESTING"),
+    ("commands", "{million:g} million cells", "formats.grids._MOST_CELLS"),
+    ("commands", "{million:g} million steps", "model.tape.MOST_STEPS"),
+    ("commands", "{:,} calls of its own", "compiler.calls.MOST_EXPANSIONS"),
+    ("commands", "; {} members in a", "compiler.common_cause.LARGEST_GROUP"),
+    ("commands", "| {:,} inputs", "analysis.sensitivity.MOST_INPUTS"),
+    ("commands", "| {} chains a", "diagrams.event_tree.MOST_ROWS"),
+    ("commands", "; {} questions on a path", "diagrams.event_tree.MOST_COLUMNS"),
+    ("commands", "tree {} boxes wide", "diagrams.fault_tree._WIDEST"),
+    ("commands", "| {} event trees", "report.contents._MOST_TREES"),
+    ("commands", ", {} fault trees", "report.contents._MOST_GATES"),
+    ("commands", "on {} pages", "report.contents._MOST_PAGES"),
+    ("commands", ", {} cases;", "report.contents._MOST_CASES"),
+    ("commands", "chains listed ({})", "defaults.CHAINS_LISTED"),
+    ("methods", "scan of {:,} points", "evaluation.averaging._SCAN"),
+    ("methods", "fit in {percent:g} % of the time", "analysis.shared.bounds._EXACT_SHARE"),
+    ("methods", "blocks of at most {:,},", "evaluation.sampling._LARGEST_BLOCK"),
+    ("methods", "at most {:,} samples", "analysis.sample._BAND_SAMPLES"),
+]
+
+
+@pytest.mark.parametrize(("page", "words", "path"), STATED)
+def test_the_stated_limits_are_the_real_ones(page, words, path):
+    n = constant(path)
+    stated = words.format(n, minutes=n / 60, mebi=int(n) >> 20, million=n / 1e6, percent=100 * n)
+    assert stated in " ".join(text_of(f"{page}.md").split())

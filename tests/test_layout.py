@@ -1,26 +1,100 @@
-"""Imports flow one way, and the wheel ships every package."""
+"""Imports flow one way, between rooms and between files; and the wheel ships every package."""
 
-import re
+import ast
 import tomllib
 
-from places import ROOT
+import networkx as nx
+import pytest
+from support.places import ROOT
 
-ROOMS = ["errors", "walk", "files", "budget", "language", "formats", "library", "engine", "model", "analysis", "render", "results", "api", "editor", "cli", "__init__", "__main__"]  # fmt: skip
 SOURCE = ROOT / "treeqra"
+GROUND = {"version", "defaults", "errors", "walk", "files", "budget"}
+MODEL = {"language", "library", "engine", "model"}
+QUESTIONS = MODEL | {"evaluation", "formats", "compiler", "loading", "analysis"}
+# What each room may import, beside itself and the ground.
+ROOMS = dict.fromkeys([*GROUND, "language", "library", "engine"], frozenset()) | {
+    "model": MODEL,
+    "evaluation": MODEL,
+    "formats": MODEL | {"evaluation"},
+    "compiler": MODEL | {"formats"},
+    "loading": QUESTIONS - {"analysis"},
+    "analysis": QUESTIONS,
+    "render": {"analysis"},
+    "diagrams": QUESTIONS | {"render"},
+    "report": QUESTIONS | {"render", "diagrams"},
+    "results": {"analysis", "render", "diagrams"},
+    "api": QUESTIONS | {"diagrams", "report", "results"},
+    "editor": QUESTIONS | {"render"},
+    "cli": {"language", "analysis", "render", "results", "api", "editor"},
+    "": {"api"},
+    "__main__": {"cli"},
+}
 
 
-def test_imports_flow_one_way():
-    for path in SOURCE.rglob("*.py"):
-        room = path.relative_to(SOURCE).parts[0].removesuffix(".py")
-        used = set(re.findall(r"^\s*from treeqra\.(\w+)", path.read_text(encoding="utf-8"), re.MULTILINE))
-        allowed = {"errors", "budget", "engine"} if room == "engine" else set(ROOMS[: ROOMS.index(room) + 1])
-        assert used <= allowed, path
+def imports(package):
+    """Between modules, wherever in a file an import stands."""
+    paths = {
+        ".".join(path.relative_to(package.parent).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in package.rglob("*.py")
+    }
+    graph = nx.DiGraph()
+    graph.add_nodes_from(paths)
+    for module, path in paths.items():
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                assert not node.level, f"{path} has a relative import"
+                inner = [f"{node.module}.{alias.name}" for alias in node.names]
+                used = [name if name in paths else node.module for name in inner]
+            elif isinstance(node, ast.Import):
+                used = [alias.name for alias in node.names]
+            else:
+                used = (
+                    [node.value] if isinstance(node, ast.Constant) and "." in str(node.value) else []
+                )  # For import_module.
+            graph.add_edges_from((module, name) for name in used if name in paths and name != module)
+    return graph
+
+
+def room_of(module):
+    return [*module.split("."), ""][1]
+
+
+def test_no_files_import_each_other_in_a_circle():
+    assert [group for group in nx.strongly_connected_components(imports(SOURCE)) if len(group) > 1] == []
+
+
+@pytest.mark.parametrize(
+    "hidden",
+    [
+        "def f():\n    from p.a import x",
+        "if TYPE_CHECKING:\n    from p import a",
+        "import p.a as a",
+        "a = import_module('p.a')",
+    ],
+)
+def test_a_hidden_circle_is_seen(write, tmp_path, hidden):
+    write("p/a.py", "from p.b import y"), write("p/b.py", hidden)
+    assert not nx.is_directed_acyclic_graph(imports(tmp_path / "p"))
+
+
+def test_each_room_imports_only_what_it_may():
+    strays = [
+        (module, used)
+        for module, used in imports(SOURCE).edges
+        if room_of(used) not in {room_of(module), *GROUND, *ROOMS[room_of(module)]}
+    ]
+    assert strays == []
+
+
+def test_the_tests_mirror_the_rooms():
+    rooms = {path.parent.name for path in SOURCE.glob("*/__init__.py")}
+    assert rooms <= {path.parent.name for path in (ROOT / "tests").glob("*/test_*.py")}
 
 
 def test_only_the_library_knows_of_hydrogen():
     assert [
         path
-        for room in ("engine", "model", "analysis")
+        for room in ("engine", "compiler", "model", "evaluation", "analysis")
         for path in (SOURCE / room).rglob("*.py")
         if "hydrogen" in path.read_text(encoding="utf-8").lower()
     ] == []

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 from treeqra.budget import limits
 from treeqra.errors import BudgetError, Diagnostic, InputError, RangeWarning, SolveError, TreeqraError
+from treeqra.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from treeqra.api import Model, fmea, load, loads
 
-__version__ = "0.1.0"
 __all__ = [
     "BudgetError",
     "Diagnostic",

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-import gc
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from treeqra import results
-from treeqra.analysis.chains import DEFAULT_LIMIT
-from treeqra.errors import Diagnostic, InputError, TreeqraError
-from treeqra.model.build import Settings, build, check, variant
-from treeqra.model.compiled import Compiled
-from treeqra.model.document import Document
-from treeqra.model.names import Names
+import treeqra.defaults as defaults
+import treeqra.results as results
+from treeqra.analysis.shared.cases import Choice
+from treeqra.compiler.overrides import Setting, Settings
+from treeqra.errors import Diagnostic, TreeqraError
+from treeqra.language.document import Document
+from treeqra.loading import check, load_model
 from treeqra.results import PathLike
 
 if TYPE_CHECKING:
@@ -26,52 +25,75 @@ if TYPE_CHECKING:
     from treeqra.analysis.sweep import Over
 
 Case = str | Sequence[str] | None
-BASE = "base"
-DEFAULT_SAMPLES = 10_000
 
 
 def load(*paths: PathLike) -> Model:
-    """Read `.tree` and Open-PSA `.xml` files as one model. Raises `InputError` with all that is wrong."""
+    """Read files as one model.
+
+    Args:
+        paths: `.tree` files and Open-PSA `.xml` files, as texts or `pathlib.Path`s.
+
+    Returns:
+        The checked `Model`. If anything is wrong, an `InputError` has all of it as its `diagnostics`.
+
+    >>> treeqra.load("models/pump_train.tree").cases
+    ['backed_up', 'tested']
+    """
     return Model(Document(), [Path(path) for path in paths])
 
 
 def loads(text: str, path: PathLike = "model.tree") -> Model:
-    """Read `.tree` text. `path` names it in messages, and `use` and tables are found beside it."""
+    """Read a model from text.
+
+    Args:
+        text: What a `.tree` file would hold.
+        path: Its name in messages. Files that the text uses are looked for beside it.
+
+    Returns:
+        The checked `Model`. If anything is wrong, an `InputError` has all of it as its `diagnostics`.
+
+    >>> treeqra.loads("event a = 0.5  event b = 0.5  gate top = a and b").run().gates
+    {'top': 0.25}
+    """
     return Model(Document(), [Path(path)], text)
 
 
 def fmea(
     path: PathLike, *, sheet: str | None = None, decimal: str | None = None, encoding: str | None = None
 ) -> results.Fmea:
-    """Rank the failure modes of a CSV, TSV or XLSX worksheet."""
+    """Rank the failure modes of a worksheet by risk priority number.
+
+    Args:
+        path: A CSV, TSV or XLSX file with columns for component, failure mode, severity and occurrence.
+        sheet: The name of the sheet, in a workbook that has several.
+        decimal: `"."` or `","`, where the numbers leave the decimal mark open.
+        encoding: The code page of a text file, such as `"cp1251"`.
+
+    Returns:
+        An `Fmea`, with the ranked `modes` and the totals of the `components`.
+
+    >>> worst = treeqra.fmea("models/fmea_hydrogen.csv").modes[0]
+    >>> worst.rpn == worst.severity * worst.occurrence
+    True
+    """
     from treeqra.analysis.fmea import fmea
 
     return results.Fmea._of(fmea(Path(path), sheet, decimal, encoding), [Path(path)])
 
 
-def _listed(case: Case) -> list[str]:
-    return [case] if isinstance(case, str) else list(case or ())
-
-
 class Model:
-    """A checked model, from `load` or `loads`. It never changes.
+    """A checked model, from `load` or `loads`. It never changes; a question may be about a variant of it.
 
-    Every question takes `case`, a name or several, and `set`, a mapping such as `{"frr": "47 min"}`.
-    The later wins, and `set` comes last.
+    An answer's attributes are the keys of its JSON. It prints as tables, and has `to_dict`, `to_pandas`, `save` and
+    `plot`. Do read its `warnings`. Bad arguments raise `InputError`, and a limit that is reached `BudgetError`.
     """
 
     def __init__(self, document: Document, paths: Sequence[Path], text: str | None = None) -> None:
-        # Loading makes millions of objects and no garbage, so the collector would only slow it down.
-        collecting = gc.isenabled()
-        gc.disable()
-        try:
-            self._base = build(Names(document.load(paths, text)))
-        finally:
-            if collecting:
-                gc.enable()
+        self._base = load_model(document, paths, text)
 
     @property
     def title(self) -> str:
+        """The text after `model`, or else the name of the first file."""
         return self._base.title
 
     @property
@@ -81,37 +103,43 @@ class Model:
 
     @property
     def cases(self) -> list[str]:
+        """The names of the cases that the model declares."""
         return list(self._base.names.cases)
 
     @property
     def warnings(self) -> list[Diagnostic]:
+        """What looks wrong in the model, without its cases, but does not stop it."""
         return list(self._base.warnings)
 
     @cached_property
     def graph(self) -> nx.MultiDiGraph[Any]:
-        """A frozen networkx graph. Nodes and edges have a `kind`; see docs/python.md."""
+        """A frozen networkx graph. A node has a `kind` and a `label`; an edge's `kind` is `starts`, `branch` or `uses`.
+
+        >>> treeqra.load("models/pump_train.tree").graph.nodes["board"]
+        {'kind': 'event', 'label': 'The switchboard is dead'}
+        """
         from treeqra.model.graph import model_graph
 
         return model_graph(self._base)
 
-    def _named(self, case: Case) -> list[str]:
-        return [name for name in _listed(case) if name != BASE or BASE in self._base.names.cases]
-
-    def _with(self, case: Case, set: Settings | None) -> Compiled:
-        return variant(self._base, self._named(case), set or ())
-
-    def _columns(self, case: Case, set: Settings | None, cases: Iterable[str] | None) -> dict[str, Compiled]:
-        """Each of `cases` on top of `case`. `a+b` applies two, and `all` stands for the base and every case."""
-        names = [cases] if isinstance(cases, str) else list(cases or ())
-        if names == ["all"] and "all" not in self.cases:
-            names = [BASE, *self.cases]
-        stacks = [[*_listed(case), *([name] if name in self.cases else name.split("+"))] for name in names]
-        models = [self._with(stack, set) for stack in stacks or [_listed(case)]]
-        return {"+".join(model.cases) or BASE: model for model in models}
+    def _choice(self, case: Case, set: Settings | None) -> Choice:
+        return Choice(self._base, [case] if isinstance(case, str) else list(case or ()), set or ())
 
     def check(self, *, case: Case = None, set: Settings | None = None) -> list[Diagnostic]:
-        """The errors and warnings of the model and of each of its cases, without solving any logic."""
-        return check(self._base, self._named(case), set or ())
+        """Look for mistakes in the model and in each of its cases, without solving any logic.
+
+        Args:
+            case: The name of a case to apply, or a list of them, of which the later wins.
+            set: Values by name, such as `{"frr": "47 min"}`: numbers, booleans, texts or Pint quantities.
+
+        Returns:
+            Errors and warnings, each with its `severity`, `message`, `hint`, `file`, `line` and `column`.
+
+        >>> treeqra.loads("event a = 0.1  gate top = a  case odd { a = 2 }").check()[0].message
+        "in case 'odd', the probability of 'a' is 2, outside 0 to 1"
+        """
+        choice = self._choice(case, set)
+        return check(self._base, choice.declared_cases, choice.settings)
 
     def run(
         self,
@@ -119,13 +147,28 @@ class Model:
         case: Case = None,
         set: Settings | None = None,
         gate: str | None = None,
-        limit: int = DEFAULT_LIMIT,
+        limit: int = defaults.CHAINS_LISTED,
         average: bool = False,
     ) -> results.Run:
-        """Chains (the first `limit`), consequences, top gates, results and requirements; or one `gate` alone."""
-        from treeqra.analysis.quantify import quantify
+        """Quantify the model at its point values.
 
-        return results.Run._of(quantify(self._with(case, set), gate, limit, average), self.files)
+        Args:
+            case: The name of a case to apply, or a list of them, of which the later wins.
+            set: Values by name, such as `{"frr": "47 min"}`: numbers, booleans, texts or Pint quantities.
+            gate: The name of a gate, to quantify it alone.
+            limit: The most chains to list. The totals cover them all.
+            average: Whether to add each top gate's mean over `mission_time` (PFDavg), and its SIL band.
+
+        Returns:
+            A `Run`, with `chains`, `consequences`, `gates`, `results`, `requirements`, and `met` for them all.
+
+        >>> car = treeqra.load("models/car.tree")
+        >>> car.run().met, car.run(set={"frr": "1 h"}).met
+        (False, True)
+        """
+        from treeqra.analysis.run import quantify
+
+        return results.Run._of(quantify(self._choice(case, set).model(), gate, limit, average), self.files)
 
     def draw(
         self,
@@ -139,12 +182,27 @@ class Model:
         case: Case = None,
         set: Settings | None = None,
     ) -> results.Drawing:
-        """An event tree, its bow-tie, or a fault tree. Saved too, if a `path` is given."""
-        from treeqra.analysis.diagram import outline
-        from treeqra.render.diagram import draw
+        """Draw an event tree, its bow-tie, or a fault tree.
 
-        found, title, notes = outline(self._with(case, set), tree, gate, bow_tie, depth, page)
-        canvas = draw(found, title)
+        Args:
+            path: A file to save it in, ending in `.svg`, `.png`, `.pdf` or `.dot`.
+            tree: The name of the event tree; by default the first.
+            gate: The name of a gate, to draw its fault tree instead.
+            bow_tie: Whether to draw the event tree as a bow-tie.
+            depth: The levels of gates to draw; by default as many as stay readable.
+            page: Which page, from 1, of an event tree that has too many chains for one.
+            case: The name of a case to apply, or a list of them, of which the later wins.
+            set: Values by name, such as `{"frr": "47 min"}`: numbers, booleans, texts or Pint quantities.
+
+        Returns:
+            A `Drawing`, with `svg`, `dot`, and `notes` on what it leaves out.
+
+        >>> "The switchboard" in treeqra.load("models/pump_train.tree").draw("trip.png", gate="trip_fails").svg
+        True
+        """
+        from treeqra.diagrams.choice import diagram
+
+        canvas, notes = diagram(self._choice(case, set).model(), tree, gate, bow_tie, depth, page)
         drawing = results.Drawing(canvas.dot(), notes, max(canvas.width, canvas.height), self.files)
         if path is not None:
             drawing.save(path)
@@ -155,7 +213,7 @@ class Model:
         *,
         gate: str | None = None,
         consequence: str | None = None,
-        top: int = 10,
+        top: int = defaults.CUT_SETS_LISTED,
         max_order: int | None = None,
         min_probability: float = 0.0,
         approximations: bool = False,
@@ -163,10 +221,29 @@ class Model:
         case: Case = None,
         set: Settings | None = None,
     ) -> results.CutSets:
-        """The number of minimal cut sets, and the `top` most probable. `fold` fixes events at 0 or 1 first."""
+        """Count and rank minimal cut sets. For logic with NOT, negated events are dropped and the rest is minimised.
+
+        Args:
+            gate: The name of the gate; by default the only top gate.
+            consequence: The name of a consequence or of a chain, instead of a gate.
+            top: How many of the most probable sets to list.
+            max_order: List only sets of at most this many events.
+            min_probability: List only sets that are at least this probable.
+            approximations: Whether to add the rare-event sum and the min-cut upper bound.
+            fold: Whether to treat events at probability 0 or 1 as constants.
+            case: The name of a case to apply, or a list of them, of which the later wins.
+            set: Values by name, such as `{"frr": "47 min"}`: numbers, booleans, texts or Pint quantities.
+
+        Returns:
+            `CutSets`, with the listed `cut_sets`, the `count` and `by_order` of them all, and the `exact` figure.
+
+        >>> found = treeqra.load("models/pump_train.tree").cutsets(gate="trip_fails", top=1)
+        >>> found.count, found.cut_sets[0].events
+        (6, ['valve'])
+        """
         from treeqra.analysis.cut_sets import cut_sets
 
-        model = self._with(case, set)
+        model = self._choice(case, set).model()
         found = cut_sets(model, gate, consequence, top, max_order, min_probability, approximations, fold)
         return results.CutSets._of(found, self.files)
 
@@ -179,59 +256,127 @@ class Model:
         case: Case = None,
         set: Settings | None = None,
     ) -> results.Importance:
-        """Birnbaum, criticality, Fussell-Vesely, RAW and RRW of every event and barrier."""
+        """Rank events and barriers by how much they matter to one figure.
+
+        Args:
+            gate: The name of a gate, if the figure is its probability.
+            consequence: The name of a consequence or of a chain, if the figure is its frequency.
+            result: The name of a result. With none of the three, the first result that a requirement limits.
+            case: The name of a case to apply, or a list of them, of which the later wins.
+            set: Values by name, such as `{"frr": "47 min"}`: numbers, booleans, texts or Pint quantities.
+
+        Returns:
+            An `Importance`, whose `events` and `barriers` map names to `birnbaum`, `criticality`, `fussell_vesely`,
+            `raw` and `rrw`, highest Fussell-Vesely first.
+
+        >>> treeqra.loads("event a = 0.25  event b = 0.5  gate top = a and b").importance().events["a"].raw
+        4.0
+        """
         from treeqra.analysis.importance import importance
 
-        return results.Importance._of(importance(self._with(case, set), gate, consequence, result), self.files)
+        found = importance(self._choice(case, set).model(), gate, consequence, result)
+        return results.Importance._of(found, self.files)
 
     def risk(
         self,
         *,
-        people: object = None,
-        hours: object = None,
+        people: Setting | None = None,
+        hours: Setting | None = None,
         against: str | None = None,
-        spend: object = None,
+        spend: Setting | None = None,
         case: Case = None,
         set: Settings | None = None,
     ) -> results.Risk:
-        """Loss of life, the F-N curve and costs. `spend` is what `case` costs more than the case `against`."""
+        """Loss of life, the F-N curve and costs, from the measures `fatalities` and `cost`.
+
+        Args:
+            people: How many are exposed, as a number or a text such as `"1.5 [/vehicle]"`. Adds individual risk.
+            hours: The hours of exposure a year of each, as a number. Adds the fatal accident rate.
+            against: The name of a case, or `"base"`. Adds the lives that `case` saves against it.
+            spend: What saving them costs, as a text such as `"500 GBP/yr"`. Adds the cost per life saved.
+            case: The name of a case to apply, or a list of them, of which the later wins.
+            set: Values by name, such as `{"frr": "47 min"}`: numbers, booleans, texts or Pint quantities.
+
+        Returns:
+            A `Risk`, with `figures`, each chain's share in `chains`, the `fn_curve`, and the verdicts of `criteria`.
+
+        >>> model = treeqra.loads("initiator i = 0.5 [/yr]  consequence c { fatalities = 4 }  tree t from i { c }")
+        >>> round(model.risk(people=100).figures["individual_risk"].value, 9)
+        0.02
+        """
         from treeqra.analysis.risk import risk
 
-        other = None if against is None else next(iter(self._columns(None, set if case else None, [against]).values()))
-        return results.Risk._of(risk(self._with(case, set), people, hours, other, spend), self.files)
+        choice = self._choice(case, set)
+        rival = None if against is None else choice.rival(against)
+        return results.Risk._of(risk(choice.model(), people, hours, rival, spend), self.files)
 
     def sample(
         self,
-        n: int = DEFAULT_SAMPLES,
+        n: int = defaults.SAMPLES,
         *,
-        seed: int = 0,
-        method: str = "lhs",
+        seed: int = defaults.SEED,
+        method: str = defaults.SAMPLING_METHOD,
         raw: bool = False,
         executor: Executor | None = None,
         case: Case = None,
         set: Settings | None = None,
     ) -> results.Sample:
-        """The spread of every figure. `method` is `lhs`, `plain` or `sobol`; `raw` keeps the draws too."""
+        """Draw from the model's distributions, for the spread of every figure.
+
+        Args:
+            n: The number of samples.
+            seed: A whole number from 0. The same seed gives the same samples.
+            method: `"lhs"` (Latin hypercube), `"plain"` or `"sobol"`.
+            raw: Whether to keep the drawn parameters too, as `samples["parameters"]`.
+            executor: A `concurrent.futures` executor to sample in. It does not change the numbers.
+            case: The name of a case to apply, or a list of them, of which the later wins.
+            set: Values by name, such as `{"frr": "47 min"}`: numbers, booleans, texts or Pint quantities.
+
+        Returns:
+            A `Sample`, whose `results`, `consequences` and `gates` map names to `mean`, `std`, `p05`, `p50` and
+            `p95`. It has the chance that each of the `requirements` holds, and NumPy arrays in `samples`.
+
+        >>> round(treeqra.loads("event a ~ uniform(0, 0.2)  gate top = a").sample(1000).gates["top"].p95, 2)
+        0.19
+        """
         from treeqra.analysis.sample import sample
 
-        return results.Sample._of(sample(self._with(case, set), n, seed, method, raw, executor), self.files)
+        return results.Sample._of(sample(self._choice(case, set).model(), n, seed, method, raw, executor), self.files)
 
     def sensitivity(
         self,
         result: str | None = None,
         *,
-        method: str = "local",
-        swing: float = 0.1,
-        n: int = 4096,
-        seed: int = 0,
+        method: str = defaults.SENSITIVITY_METHOD,
+        swing: float = defaults.SWING,
+        n: int = defaults.SOBOL_SAMPLES,
+        seed: int = defaults.SEED,
         executor: Executor | None = None,
         case: Case = None,
         set: Settings | None = None,
     ) -> results.Sensitivity:
-        """What drives a result. `method` is `local` or `sobol`."""
+        """Find which inputs drive a figure.
+
+        Args:
+            result: The name of a result, gate or consequence; by default the first result that a requirement limits.
+            method: `"local"` moves one input at a time; `"sobol"` adds Sobol indices of the uncertain ones.
+            swing: The share, between 0 and 1, by which an input with no distribution is moved either way.
+            n: The base samples for Sobol indices, rounded up to a power of two.
+            seed: A whole number from 0. The same seed gives the same samples.
+            executor: A `concurrent.futures` executor to sample in. It does not change the numbers.
+            case: The name of a case to apply, or a list of them, of which the later wins.
+            set: Values by name, such as `{"frr": "47 min"}`: numbers, booleans, texts or Pint quantities.
+
+        Returns:
+            A `Sensitivity`, whose `parameters` map names to `at_low`, `at_high`, `elasticity`, `first_order` and
+            `total`, strongest first; and the first-order `margin`.
+
+        >>> round(treeqra.loads("param x = 3  result y = x^2").sensitivity("y").parameters["x"].elasticity, 6)
+        2.0
+        """
         from treeqra.analysis.sensitivity import sensitivity
 
-        found = sensitivity(self._with(case, set), result, method, swing, n, seed, executor)
+        found = sensitivity(self._choice(case, set).model(), result, method, swing, n, seed, executor)
         return results.Sensitivity._of(found, self.files)
 
     def sweep(
@@ -239,20 +384,43 @@ class Model:
         over: Over,
         *,
         result: str | None = None,
-        points: int = 25,
+        points: int = defaults.SWEEP_POINTS,
         log: bool = False,
         cases: Iterable[str] | None = None,
         band: bool = False,
-        n: int = 2000,
-        seed: int = 0,
+        n: int = defaults.BAND_SAMPLES,
+        seed: int = defaults.SEED,
         executor: Executor | None = None,
         case: Case = None,
         set: Settings | None = None,
     ) -> results.Sweep:
-        """A result over `"frr=5min..120min"` or `{"frr": ["8 min", "30 min"]}`, a curve for each of `cases`."""
+        """Follow a figure as one or two parameters vary.
+
+        Args:
+            over: A text such as `"frr=5min..120min"` or `"frr=8min,30min"`, a list of two such texts, or a mapping
+                such as `{"frr": ["8 min", "30 min"]}`.
+            result: The name of a result, gate or consequence; by default the first result that a requirement limits.
+            points: The number of points in a range that is given by its ends.
+            log: Whether to space those points logarithmically.
+            cases: The names of cases that each get a curve. `"a+b"` applies two, and `"all"` is the base and each.
+            band: Whether to add the 5th, 50th and 95th percentile.
+            n: The number of samples at each point of a band.
+            seed: A whole number from 0. The same seed gives the same samples.
+            executor: A `concurrent.futures` executor to sample in. It does not change the numbers.
+            case: The name of a case to apply, or a list of them, of which the later wins.
+            set: Values by name, such as `{"frr": "47 min"}`: numbers, booleans, texts or Pint quantities.
+
+        Returns:
+            A `Sweep`, with its `axes`, its `curves` and the lines of the `requirements`.
+
+        >>> treeqra.loads("param x = 3  result y = x^2").sweep("x=1..4", points=4).curves[0].values
+        [1.0, 4.0, 9.0, 16.0]
+        """
         from treeqra.analysis.sweep import sweep
 
-        found = sweep(self._columns(case, set, cases), over, result, points, log, n if band else None, seed, executor)
+        found = sweep(
+            self._choice(case, set).each(cases), over, result, points, log, n if band else None, seed, executor
+        )
         return results.Sweep._of(found, self.files)
 
     def solve(
@@ -262,16 +430,35 @@ class Model:
         *,
         between: str | None = None,
         percentile: float | None = None,
-        n: int = DEFAULT_SAMPLES,
-        seed: int = 0,
+        n: int = defaults.SAMPLES,
+        seed: int = defaults.SEED,
         executor: Executor | None = None,
         case: Case = None,
         set: Settings | None = None,
     ) -> results.Solution:
-        """Where `until`, by default the first requirement, is just met. Raises `SolveError` if not at one value."""
-        from treeqra.analysis.solve import solve
+        """Find the value of a parameter at which a target is just met.
 
-        found = solve(self._with(case, set), parameter, until, between, percentile, n, seed, executor)
+        Args:
+            parameter: The name of what is varied.
+            until: A comparison such as `"risk == 1e-5 [/yr]"`; by default the first requirement.
+            between: A range such as `"5min..120min"` to search in; by default ever wider around the present value.
+            percentile: Meet the target at this percentile of the uncertainty, between 0 and 100.
+            n: The number of samples for a percentile.
+            seed: A whole number from 0. The same seed gives the same samples.
+            executor: A `concurrent.futures` executor to sample in. It does not change the numbers.
+            case: The name of a case to apply, or a list of them, of which the later wins.
+            set: Values by name, such as `{"frr": "47 min"}`: numbers, booleans, texts or Pint quantities.
+
+        Returns:
+            A `Solution`, with its `value` and `unit`. If there is no single one, a `SolveError` gives the `reason`.
+
+        >>> found = treeqra.load("models/car.tree").solve("frr", "risk == 1e-5 [/vehicle/yr]")
+        >>> round(found.value), found.unit
+        (47, 'min')
+        """
+        from treeqra.analysis.solution import solve
+
+        found = solve(self._choice(case, set).model(), parameter, until, between, percentile, n, seed, executor)
         return results.Solution._of(found, self.files)
 
     def compare(
@@ -282,41 +469,72 @@ class Model:
         case: Case = None,
         set: Settings | None = None,
     ) -> results.Comparison:
-        """This model beside `other`; or else its `cases`, by default all of them, beside the base."""
-        from treeqra.analysis.compare import compare
+        """Set cases, or two versions of a model, side by side.
 
-        if other is not None:
-            if cases:
-                raise InputError("compare either two models or several cases")
-            pair = [model._with(case, set) for model in (self, other)]
-            names = [model.names.document.named[0].name for model in pair]
-            short = [Path(name).name for name in names]
-            labels = next(labels for labels in (short, names, ["before", "after"]) if labels[0] != labels[1])
-            models = dict(zip(labels, pair, strict=True))
-        elif not cases and (case or set):
-            models = {BASE: self._base} | self._columns(None, None, _listed(case) if not set else [BASE])
-            models |= {"+".join([*_listed(case), "set"]): self._with(case, set)} if set else {}
-        else:
-            models = self._columns(case, set, cases or ["all"])
-            models = models if len(models) > 1 else self._columns(case, set, None) | models
-        return results.Comparison._of(compare(models), self.files + (other.files if other else []))
+        Args:
+            other: Another `Model`, to set beside this one.
+            cases: The names of the columns: `"base"`, a case, or `"a+b"` for two. By default the base and every case.
+            case: The name of a case, or several, that every column has. With neither `other` nor `cases`, each is a
+                column beside the base.
+            set: Values by name, such as `{"frr": "47 min"}`, that every column has. With neither `other` nor `cases`,
+                they make a column beside the base.
+
+        Returns:
+            A `Comparison`, with its `columns` and the `inputs` that differ. Its `results`, `consequences`, `gates`
+            and `chains` map names to `values` and to their `ratios` to the first.
+
+        >>> treeqra.loads("event a = 0.1  gate top = a  case worn { a = 0.2 }").compare().gates["top"].ratios
+        [1.0, 2.0]
+        """
+        from treeqra.analysis.comparison import columns_of, compare
+
+        found = compare(columns_of(self._choice(case, set), other._base if other else None, cases))
+        return results.Comparison._of(found, self.files + (other.files if other else []))
 
     def report(
-        self, *, n: int = DEFAULT_SAMPLES, seed: int = 0, case: Case = None, set: Settings | None = None
+        self, *, n: int = defaults.SAMPLES, seed: int = defaults.SEED, case: Case = None, set: Settings | None = None
     ) -> results.Text:
-        """One HTML page that needs nothing else."""
-        from treeqra.analysis.dossier import dossier
-        from treeqra.render.report.page import report_html
+        """Write up the whole model for a reviewer, as one HTML page that needs nothing else.
 
-        found = dossier(self._base, self._with(case, set), n, seed)
+        Args:
+            n: The number of samples for the uncertainty.
+            seed: A whole number from 0. The same seed gives the same samples.
+            case: The name of a case to apply, or a list of them, of which the later wins.
+            set: Values by name, such as `{"frr": "47 min"}`: numbers, booleans, texts or Pint quantities.
+
+        Returns:
+            A `Text`, with the page as its `text`, and `warnings` that say what it leaves out.
+
+        >>> treeqra.load("models/starter.tree").report(n=100).save("starter.html")
+        """
+        from treeqra.report.contents import gather_contents
+        from treeqra.report.html import report_html
+
+        found = gather_contents(self._base, self._choice(case, set).model(), n, seed)
         left_out = [Diagnostic("warning", text) for text in found.omissions]
         return results.Text(report_html(found), found.warnings + left_out, self.files)
 
     def convert(self, to: str, *, case: Case = None, set: Settings | None = None) -> results.Text:
-        """The whole model as one file: `to` is `tree` or `xml`. The warnings say what could not be kept."""
-        from treeqra.analysis.convert import convert
+        """Write the whole model as one file.
 
-        return results.Text(*convert(self._with(case, set), to), self.files)
+        Args:
+            to: `"tree"`, or `"xml"` for Open-PSA.
+            case: The name of a case to apply, or a list of them, of which the later wins.
+            set: Values by name, such as `{"frr": "47 min"}`: numbers, booleans, texts or Pint quantities.
+
+        Returns:
+            A `Text`, with the file as its `text`, and `warnings` that say what could not be kept.
+
+        >>> print(treeqra.loads("event a = 0.1  gate top = a").convert("tree", set={"a": 0.2}).text)
+        event a = 0.2
+        <BLANKLINE>
+        gate top = a
+        <BLANKLINE>
+        """
+        from treeqra.formats.writing import model_text
+
+        model = self._choice(case, set).model()
+        return results.Text(*model_text(model, model.term, to), self.files)
 
     def __repr__(self) -> str:
         return f"<treeqra.Model {self.title!r}>"

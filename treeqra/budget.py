@@ -83,7 +83,20 @@ def within(budget: Budget) -> Iterator[Budget]:
 def limits(
     seconds: float | None = None, megabytes: float = DEFAULT_MEGABYTES, progress: Progress | None = None
 ) -> AbstractContextManager[object]:
-    """Limits for the calls in a `with` block. Past them a call raises `BudgetError`."""
+    """Limit the calls in a `with` block. Past a limit, a call raises `BudgetError`.
+
+    Args:
+        seconds: For the whole block. By default each solution of logic gets 120, and nothing else is limited.
+        megabytes: For decision diagrams and kept samples. It is an estimate, and leaves out the loaded model.
+        progress: Called now and then with the name of a task, and the share of it that is done or else `None`.
+
+    Returns:
+        A context manager.
+
+    >>> with treeqra.limits(seconds=60, megabytes=2000):
+    ...     treeqra.loads("event a = 0.1  gate top = a").run().gates
+    {'top': 0.1}
+    """
     if not megabytes > 0 or (seconds is not None and not seconds > 0):
         raise InputError("the limits on time and memory must be above 0")
     return within(Budget(seconds, min(megabytes, 1e9), progress))

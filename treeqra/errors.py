@@ -63,6 +63,11 @@ class Diagnostic:
         return f"{self.message}; {self.hint}" if self.hint else self.message
 
     def to_dict(self) -> dict[str, object]:
+        """As it stands in JSON, with the hint joined to the message.
+
+        >>> treeqra.loads("param idle = 1").warnings[0].to_dict()["message"]
+        "param 'idle' is never used"
+        """
         return {
             "severity": self.severity,
             "file": self.file,
@@ -153,3 +158,7 @@ def choose_from(name: str, known: Iterable[str]) -> str:
     names = list(dict.fromkeys(known))
     shown = ", ".join(names[:12]) + (", ..." if len(names) > 12 else "")
     return did_you_mean(name, names) or (f"choose from: {shown}" if names else "there is none")
+
+
+def in_order(problems: Iterable[Diagnostic]) -> list[Diagnostic]:
+    return sorted(dict.fromkeys(problems), key=lambda found: (found.file or "", found.line, found.column))

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import os
+import re
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from treeqra.analysis.answer import Answer
+from treeqra.analysis.shared.answer import Answer
 from treeqra.errors import Diagnostic
 from treeqra.files import refuse_to_overwrite, write_whole
 from treeqra.render.formats import ALL_FORMATS, PICTURE_FORMATS, format_of
+from treeqra.render.lookup import printout_of
 from treeqra.render.output import rendered
-from treeqra.render.pictures import picture
 
 PathLike = str | os.PathLike[str]
 
@@ -34,52 +36,55 @@ class _Shown(Answer):
         return shown
 
     def save(self, path: PathLike, table: str | None = None) -> None:
-        """Write a table (.txt, .json, .csv, .md, .xlsx) or a plot (.svg, .png, .pdf)."""
+        """Write the answer to a file, whole or not at all, and never over one of the model's own.
+
+        Args:
+            path: Its ending picks tables (.txt, .json, .csv, .md, .xlsx) or the plot (.svg, .png, .pdf).
+            table: The name of one table, such as `"chains"`, to write it alone. CSV holds only one.
+
+        >>> treeqra.load("models/car.tree").run().save("chains.csv", table="chains")
+        """
         _save(path, rendered(self, format_of(Path(path), ALL_FORMATS), table), self._inputs)
 
     def plot(self) -> Plot:
-        from treeqra.render.plots.figure import plot
+        """The answer's plot, which shows itself in a notebook and has its text as `svg`. Runs and cut sets have none.
 
-        return Plot(plot(self, "svg").decode())
+        >>> "Fatalities, N" in treeqra.load("models/tunnel.tree").risk().plot().svg
+        True
+        """
+        from treeqra.render.plots import plotted
+
+        return Plot(plotted(self, "svg").decode())
 
     def to_pandas(self, table: str | None = None) -> Any:
-        """The main table, or the one named, as a DataFrame. Units stand in the column names."""
+        """One table as a `pandas.DataFrame`, with the units in the names of its columns.
+
+        Args:
+            table: Its name, such as `"consequences"`; by default the main one.
+
+        >>> treeqra.loads("event a = 0.1  gate top = a").run().to_pandas("gates").to_dict("records")
+        [{'Gate': 'top', 'Probability': 0.1}]
+        """
         import pandas
 
-        from treeqra.render.pages import page_of
-
-        found = page_of(self).table(table)
+        found = printout_of(self).table(table)
         return pandas.DataFrame(found.rows, columns=[column.heading for column in found.columns])
 
     def __str__(self) -> str:
         return str(rendered(self, "table"))
 
     def _repr_html_(self) -> str:
-        from treeqra.render.markup import page_html
-        from treeqra.render.pages import page_of
+        from treeqra.render.markup import printout_html
 
-        page = page_of(self)
-        page.lead += (f"Warning: {found.full_message}" for found in self.warnings[:20])
-        return page_html(page)
+        printout = printout_of(self)
+        printout.lead += (f"Warning: {found.full_message}" for found in self.warnings[:20])
+        return printout_html(printout)
 
-
-_ANALYSES = {
-    "Run": "quantify",
-    "CutSets": "cut_sets",
-    "Importance": "importance",
-    "Risk": "risk",
-    "Sample": "sample",
-    "Sensitivity": "sensitivity",
-    "Sweep": "sweep",
-    "Solution": "solve",
-    "Comparison": "compare",
-    "Fmea": "fmea",
-}
 
 if TYPE_CHECKING:
-    from treeqra.analysis import compare, cut_sets, fmea, importance, quantify, risk, sample, sensitivity, solve, sweep
+    from treeqra.analysis import comparison, cut_sets, fmea, importance, risk, run, sample, sensitivity, solution, sweep
 
-    class Run(_Shown, quantify.Run): ...
+    class Run(_Shown, run.Run): ...
 
     class CutSets(_Shown, cut_sets.CutSets): ...
 
@@ -93,9 +98,9 @@ if TYPE_CHECKING:
 
     class Sweep(_Shown, sweep.Sweep): ...
 
-    class Solution(_Shown, solve.Solution): ...
+    class Solution(_Shown, solution.Solution): ...
 
-    class Comparison(_Shown, compare.Comparison): ...
+    class Comparison(_Shown, comparison.Comparison): ...
 
     class Fmea(_Shown, fmea.Fmea): ...
 
@@ -103,9 +108,10 @@ else:
 
     def __getattr__(name: str) -> type:
         """Each class is made on first use, so that a command imports only its own analysis."""
-        if name not in _ANALYSES:
+        module = "treeqra.analysis." + re.sub("(?<=.)(?=[A-Z])", "_", name).lower()
+        answer = getattr(import_module(module), name, None) if name.isalpha() and find_spec(module) else None
+        if not (isinstance(answer, type) and issubclass(answer, Answer)):
             raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
-        answer = getattr(import_module(f"treeqra.analysis.{_ANALYSES[name]}"), name)
         return globals().setdefault(
             name, type(name, (_Shown, answer), {"__module__": __name__, "__doc__": answer.__doc__})
         )
@@ -113,6 +119,8 @@ else:
 
 @dataclass(frozen=True)
 class Plot:
+    """A plot. To write it to a file, use the `save` of its answer."""
+
     svg: str = field(repr=False)
 
     def _repr_svg_(self) -> str:
@@ -130,13 +138,30 @@ class Drawing:
 
     @cached_property
     def svg(self) -> str:
+        """The picture as SVG text."""
         return self.to_bytes("svg").decode()
 
     def to_bytes(self, format: str) -> bytes:
-        """As `svg`, `png`, `pdf` or `dot`."""
+        """The content of a picture file.
+
+        Args:
+            format: `"svg"`, `"png"`, `"pdf"` or `"dot"`.
+
+        >>> treeqra.load("models/car.tree").draw().to_bytes("pdf")[:4]
+        b'%PDF'
+        """
+        from treeqra.diagrams.pictures import picture
+
         return picture(self.dot, format_of(Path(f"diagram.{format}"), PICTURE_FORMATS), self._size)
 
     def save(self, path: PathLike) -> None:
+        """Write the picture to a file, whole or not at all.
+
+        Args:
+            path: Its ending picks the format: .svg, .png, .pdf or .dot.
+
+        >>> treeqra.load("models/car.tree").draw().save("car.svg")
+        """
         _save(path, self.to_bytes(format_of(Path(path), PICTURE_FORMATS)), self._inputs)
 
     def _repr_svg_(self) -> str:
@@ -152,4 +177,11 @@ class Text:
     _inputs: list[Path] = field(repr=False)
 
     def save(self, path: PathLike) -> None:
+        """Write the text to a file as UTF-8, whole or not at all, and never over one of the model's own.
+
+        Args:
+            path: The file.
+
+        >>> treeqra.load("models/car.tree").convert("xml").save("car.xml")
+        """
         _save(path, self.text, self._inputs)

@@ -18,8 +18,8 @@ from typing import NamedTuple
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
 
-import generators
-from places import DATA, DOCS, MODELS, ROOT, SCRAM, TREEQRA, expected, machine, solved_aralia
+from support import generators
+from support.places import DATA, DOCS, MODELS, ROOT, SCRAM, TREEQRA, expected, machine, solved_aralia
 
 import treeqra
 from treeqra.render.numbers import number

@@ -1,1 +1,1 @@
-"""The comparisons behind docs/validation.md. The tests assert on them, and make_docs.py prints them."""
+"""The comparisons behind docs/validation.md. The tests assert on them, and generate.py prints them."""

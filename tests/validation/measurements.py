@@ -6,7 +6,7 @@ import warnings
 from typing import NamedTuple
 
 import numpy as np
-from places import DATA
+from support.places import DATA
 
 from treeqra.library.hydrogen import jet, tank
 

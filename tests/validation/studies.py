@@ -3,7 +3,7 @@
 from functools import cache
 from typing import NamedTuple
 
-from places import MODELS
+from support.places import MODELS
 
 import treeqra
 from treeqra.library.hydrogen import rupture, tank

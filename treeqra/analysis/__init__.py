@@ -1,1 +1,1 @@
-"""Questions put to a model, one a module."""
+"""One question a module, named after its answer."""

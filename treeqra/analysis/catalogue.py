@@ -5,11 +5,13 @@ from __future__ import annotations
 import inspect
 from dataclasses import dataclass
 
-from treeqra.analysis.answer import Answer
+from treeqra.analysis.shared.answer import Answer
+from treeqra.compiler.figure_functions import FigureFunctions
+from treeqra.compiler.sheet_functions import SheetFunctions
 from treeqra.errors import InputError, did_you_mean
+from treeqra.language.calls import LANGUAGE_FUNCTIONS, SHEET_FUNCTIONS
 from treeqra.library import registry
 from treeqra.library.function import Argument, Function
-from treeqra.model.forms import FORMS
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,7 @@ class Parameter:
 
 
 @dataclass(frozen=True)
-class Entry:
+class FunctionInfo:
     topic: str
     usage: str
     unit: str
@@ -34,22 +36,18 @@ class Entry:
 class Catalogue(Answer):
     """`{A}` in a unit stands for any unit, the same throughout one call."""
 
-    functions: dict[str, Entry]
+    functions: dict[str, FunctionInfo]
 
 
 def catalogue(name: str | None = None) -> Catalogue:
     entries = {}
-    for key, form in FORMS.items():
+    for key, signature in LANGUAGE_FUNCTIONS.items():
         arguments = [
-            Parameter(word, "", None if i < form.required else "none", "") for i, word in enumerate(form.arguments)
+            Parameter(word, "", None if word in signature.required else "none", "") for word in signature.arguments
         ]
-        entries[key] = Entry(
-            "The model's own figures, and tables",
-            _usage(key, arguments),
-            "",
-            inspect.getdoc(form.compile) or "",
-            "",
-            arguments,
+        description = inspect.getdoc(getattr(SheetFunctions if key in SHEET_FUNCTIONS else FigureFunctions, key)) or ""
+        entries[key] = FunctionInfo(
+            "The model's own figures, and tables", _usage(key, arguments), "", description, "", arguments
         )
     for topic, functions in registry.topics():
         for function in functions:
@@ -61,10 +59,10 @@ def catalogue(name: str | None = None) -> Catalogue:
     return Catalogue(model="Functions", functions=entries if name is None else {name: entries[name]})
 
 
-def _entry(topic: str, function: Function) -> Entry:
+def _entry(topic: str, function: Function) -> FunctionInfo:
     arguments = list(map(_parameter, function.arguments))
     description = function.doc.partition(">>>")[0].strip()
-    return Entry(
+    return FunctionInfo(
         topic, _usage(function.name, arguments), function.returns.unit, description, function.source, arguments
     )
 

@@ -16,16 +16,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from treeqra.analysis.answer import Answer, heading
-from treeqra.analysis.targets import Target, choose_target, evaluate
+import treeqra.defaults as defaults
+from treeqra.analysis.shared.answer import Answer, heading
+from treeqra.analysis.shared.targets import Target, choose_target, evaluate
+from treeqra.compiler.totals import outcome_logic
+from treeqra.compiler.working_copy import WorkingCopy
 from treeqra.engine.circuit import compile_circuit
 from treeqra.engine.cut_sets.families import Families
 from treeqra.engine.logic import AND, XOR, Logic
 from treeqra.errors import Diagnostic, InputError
-from treeqra.model.compiled import Compiled
-from treeqra.model.evaluation import Evaluation
-from treeqra.model.flow import Point, Start
-from treeqra.model.totals import outcome_logic
+from treeqra.evaluation.evaluator import Evaluation
+from treeqra.model.flow import Junction, Start
 
 _SERIES_TERMS = 16
 _SERIES_BELOW = 0.1
@@ -86,10 +87,10 @@ class _Family(NamedTuple):
 
 
 def cut_sets(
-    model: Compiled,
+    model: WorkingCopy,
     gate: str | None = None,
     consequence: str | None = None,
-    top: int = 10,
+    top: int = defaults.CUT_SETS_LISTED,
     max_order: int | None = None,
     min_probability: float = 0.0,
     approximations: bool = False,
@@ -134,7 +135,7 @@ def cut_sets(
         )
 
 
-def _target(model: Compiled, gate: str | None, consequence: str | None) -> Target:
+def _target(model: WorkingCopy, gate: str | None, consequence: str | None) -> Target:
     tops = model.names.top_gates
     if gate is None and consequence is None and len(tops) != 1:
         offers = [f"--gate {name}" for name in tops[:4]] + [
@@ -144,25 +145,25 @@ def _target(model: Compiled, gate: str | None, consequence: str | None) -> Targe
     return choose_target(model, None, tops[0] if gate is None and consequence is None else gate, consequence)
 
 
-def _roots(model: Compiled, target: Target) -> dict[Start | None, int]:
+def _roots(model: WorkingCopy, target: Target) -> dict[Start | None, int]:
     """A branch with a number takes part as an event, `barrier=state`."""
     tape, flow = model.tape, model.flow
     if target.kind == "gate":
         return {None: model.gate(target.name).literal}
 
-    def branches(point: Point) -> list[int]:
+    def branches(junction: Junction) -> list[int]:
         return [
             edge.literal
             if edge.chance is None
-            else tape.variable(f"{point.name}={edge.state}".rstrip("="), "choice", edge.chance)
-            for edge in point.edges
+            else tape.variable(f"{junction.name}={edge.state}".rstrip("="), "choice", edge.chance)
+            for edge in junction.edges
         ]
 
-    by_point = {
+    by_junction = {
         root: outcome_logic(tape, flow, flow.below(root), branches)
-        for root in dict.fromkeys(s.point for s in flow.starts)
+        for root in dict.fromkeys(s.junction for s in flow.starts)
     }
-    roots = {start: by_point[start.point].get(target.name) for start in flow.starts}
+    roots = {start: by_junction[start.junction].get(target.name) for start in flow.starts}
     if not any(roots.values()):
         raise InputError(f"no chain ends in '{target.name}'")
     return {start: root for start, root in roots.items() if root}

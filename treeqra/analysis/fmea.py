@@ -8,13 +8,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from treeqra.analysis.answer import Answer
+from treeqra.analysis.shared.answer import Answer
 from treeqra.errors import Diagnostic, InputError, Place, Source
 from treeqra.files import read_bytes
 from treeqra.formats.grids import Row
 from treeqra.formats.sheets import Sheet, key_of, read_sheet, text_of
-from treeqra.language import syntax as s
-from treeqra.language.writer import document_text
+from treeqra.formats.starter_tree import starter_tree
 
 _HEADERS = {
     "component": "component|components|item|part|system|subsystem",
@@ -58,39 +57,18 @@ class Fmea(Answer):
     components: dict[str, Component]
 
     def starter_tree(self, top: int = 10) -> str:
-        """A fault tree of the highest-ranked modes, with their probabilities left to the analyst."""
-        place, taken = Place(Source(self.model)), {"top"}
-        events: dict[str, list[s.Declaration]] = {}
-        for mode in self.modes[:top]:
-            label = f"{mode.component}: {mode.mode} (RPN {mode.rpn:g})"
-            events.setdefault(mode.component, []).append(
-                s.Event(place, _fresh(f"{mode.component} {mode.mode}", taken), label)
-            )
+        """Start a fault tree from the worksheet.
 
-        def any_of(name: str, label: str, parts: list[s.Declaration]) -> s.Declaration:
-            return s.Gate(
-                place, name, label, s.Value(s.Operation(place, "or", [s.Name(place, part.name) for part in parts]))
-            )
+        Args:
+            top: How many of the highest-ranked modes become its events.
 
-        gates = [any_of(_fresh(f"{name} fails", taken), f"{name} fails", modes) for name, modes in events.items()]
-        title = s.Title(place, f"Fault tree from {self.model}")
-        body = [
-            title,
-            any_of("top", "Any of these failures", gates),
-            *gates,
-            *(e for modes in events.values() for e in modes),
-        ]
-        return (
-            '# Give each event its probability, as in: = 1e-3 source "...". A rating is not a probability.\n'
-            + document_text(body)
-        )
+        Returns:
+            The text of a `.tree` file. The events' probabilities are left to the analyst.
 
-
-def _fresh(words: str, taken: set[str]) -> str:
-    stem = "_".join(re.findall(r"\w+", words.casefold()))[:60] or "mode"
-    name = next(name for name in (stem, *(f"{stem}_{n}" for n in range(2, len(taken) + 3))) if name not in taken)
-    taken.add(name)
-    return name
+        >>> treeqra.fmea("models/fmea_cng.csv").starter_tree(top=3).count("(RPN")
+        3
+        """
+        return starter_tree(self.model, [(mode.component, mode.mode, mode.rpn) for mode in self.modes[:top]])
 
 
 def fmea(path: Path, sheet: str | None = None, decimal: str | None = None, encoding: str | None = None) -> Fmea:

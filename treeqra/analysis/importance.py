@@ -13,15 +13,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from treeqra.analysis.answer import Answer, heading, ratio
-from treeqra.analysis.linear import Linear, linear_form
-from treeqra.analysis.targets import Target, choose_target, evaluate
+from treeqra.analysis.shared.answer import Answer, heading, ratio
+from treeqra.analysis.shared.targets import Target, choose_target, evaluate
 from treeqra.budget import current, within
+from treeqra.compiler.working_copy import WorkingCopy
 from treeqra.engine.circuit import compile_circuit
 from treeqra.errors import BudgetError, Diagnostic, InputError
-from treeqra.model.build import build
-from treeqra.model.compiled import Compiled
-from treeqra.model.evaluation import Evaluation
+from treeqra.evaluation.evaluator import Evaluation
+from treeqra.evaluation.linear import Linear, linear_form
+from treeqra.loading import overridden
 from treeqra.model.tape import Tape
 
 _FORCED_AT_ONCE = 32
@@ -72,7 +72,7 @@ class _Forced(NamedTuple):
 
 
 def importance(
-    model: Compiled, gate: str | None = None, consequence: str | None = None, result: str | None = None
+    model: WorkingCopy, gate: str | None = None, consequence: str | None = None, result: str | None = None
 ) -> Importance:
     tape, target = model.tape, choose_target(model, result, gate, consequence)
     if form := linear_form(tape, target.slot):
@@ -172,16 +172,16 @@ def _by_forcing(values: Evaluation, slot: int) -> Iterator[tuple[int, _Forced]]:
 
 
 def _barriers(
-    model: Compiled, target: Target, total: float, warnings: list[Diagnostic]
+    model: WorkingCopy, target: Target, total: float, warnings: list[Diagnostic]
 ) -> Iterator[tuple[str, BarrierImportance]]:
     """Each state is forced at every fork of its barrier, without conditioning the events behind it."""
     states: dict[str, dict[str, None]] = {}
-    for point in model.flow.points:
-        if point.complete:
-            own = dict.fromkeys(edge.state for edge in point.edges)
-            states[point.name] = {state: None for state in states.get(point.name, own) if state in own}
+    for junction in model.flow.junctions:
+        if junction.complete:
+            own = dict.fromkeys(edge.state for edge in junction.edges)
+            states[junction.name] = {state: None for state in states.get(junction.name, own) if state in own}
     count = sum(map(len, states.values()))
-    if count * (len(model.definitions) + len(model.flow.points)) > _MOST_REBUILT_STEPS:
+    if count * (len(model.definitions) + len(model.flow.junctions)) > _MOST_REBUILT_STEPS:
         warnings.append(
             Diagnostic("warning", f"the {len(states):,} barriers are too many to force in turn, and are not ranked")
         )
@@ -203,7 +203,7 @@ def _barriers(
             )
 
 
-def _with_state(model: Compiled, target: Target, barrier: str, state: str) -> float:
-    forced = build(model.names, model.overrides, model, (barrier, state))
+def _with_state(model: WorkingCopy, target: Target, barrier: str, state: str) -> float:
+    forced = WorkingCopy.of(overridden(model, model.overrides, (barrier, state)))
     slot = choose_target(forced, **{target.kind: target.name}).slot
     return float(Evaluation(forced.tape, [slot], raising=False)[slot])

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from treeqra.analysis.targets import evaluate
+from treeqra.analysis.shared.targets import evaluate
+from treeqra.compiler.working_copy import WorkingCopy
+from treeqra.evaluation.evaluator import Evaluation
 from treeqra.language import syntax as s
 from treeqra.language.writer import expression_text, value_text
-from treeqra.model.compiled import Compiled, Definition
-from treeqra.model.evaluation import Evaluation
+from treeqra.model.checked import Definition
 from treeqra.model.terms import Logical, Num
 
 
@@ -27,7 +28,7 @@ class Input:
     given: bool
 
 
-def slot_of(model: Compiled, found: Definition) -> int | None:
+def slot_of(model: WorkingCopy, found: Definition) -> int | None:
     """Of a definition's own number or truth, which for a gate is none."""
     term = found.term
     if isinstance(term, Logical) and found.kind == "event" and term.slot is None and found.value:
@@ -35,7 +36,7 @@ def slot_of(model: Compiled, found: Definition) -> int | None:
     return term.slot if isinstance(term, Num | Logical) else None
 
 
-def inputs(model: Compiled) -> dict[str, Input]:
+def inputs(model: WorkingCopy) -> dict[str, Input]:
     """Everything but the results. The model's functions and common-cause groups are among them."""
     slots = {
         key: slot_of(model, found) for key, found in model.definitions.items() if found.kind != "result" and found.value
@@ -51,7 +52,7 @@ def inputs(model: Compiled) -> dict[str, Input]:
     return listed
 
 
-def _input(model: Compiled, found: Definition, slot: int | None, values: Evaluation) -> Input:
+def _input(model: WorkingCopy, found: Definition, slot: int | None, values: Evaluation) -> Input:
     assert found.value
     point, uncertainty, _ = found.value
     number: float | bool | None = None if slot is None else float(values[slot])

@@ -6,15 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from treeqra.analysis.answer import Answer, Figure, heading, ratio
-from treeqra.analysis.quantify import Run, Verdict, quantify
-from treeqra.analysis.targets import evaluate, typed_number, typed_term
+from treeqra.analysis.run import Run, Verdict, quantify
+from treeqra.analysis.shared.answer import Answer, Figure, heading, ratio
+from treeqra.analysis.shared.cases import case_name
+from treeqra.analysis.shared.targets import evaluate, typed_number, typed_term
+from treeqra.compiler import kinds
+from treeqra.compiler.overrides import Setting
+from treeqra.compiler.working_copy import WorkingCopy
 from treeqra.errors import InputError, Place
+from treeqra.evaluation.evaluator import Evaluation
 from treeqra.language import syntax as s
 from treeqra.library.risk import fatal_accident_rate
-from treeqra.model import terms as t
-from treeqra.model.compiled import Compiled, Spectrum
-from treeqra.model.evaluation import Evaluation
 from treeqra.model.terms import Num
 from treeqra.model.units import ONE, TIME, Unit
 
@@ -66,40 +68,35 @@ class Risk(Answer):
     requirements: list[Verdict]
 
 
-def fatalities(model: Compiled) -> Spectrum:
-    _expected(model, "fatalities")
-    return model.spectra["fatalities"]
-
-
-def _expected(model: Compiled, measure: str) -> Num:
+def _expected(model: WorkingCopy, measure: str) -> Num:
     place = Place(model.names.document.named[0])
     found = model.term(s.Call(place, "expected", [s.Name(place, measure)]))
     assert isinstance(found, Num)
     return found
 
 
-def _figure(model: Compiled, measure: str) -> tuple[float, Unit]:
+def _figure(model: WorkingCopy, measure: str) -> tuple[float, Unit]:
     slot, unit, _ = _expected(model, measure)
     return float(evaluate(model, [slot])[slot]), unit
 
 
 def risk(
-    model: Compiled,
-    people: object = None,
-    hours: object = None,
-    against: Compiled | None = None,
-    spend: object = None,
+    model: WorkingCopy,
+    people: Setting | None = None,
+    hours: Setting | None = None,
+    against: WorkingCopy | None = None,
+    spend: Setting | None = None,
     run: Run | None = None,
 ) -> Risk:
-    spectrum = fatalities(model)
+    measure = model.measure("fatalities")
     run = run or quantify(model)
     lines = [slot for line in model.criteria.values() for slot in line[1:]]
-    values = evaluate(model, [*spectrum.frequencies, *spectrum.sizes, *lines])
-    sizes = np.array([values[slot] for slot in spectrum.sizes])
-    rates = spectrum.unit.show(np.array([values[slot] for slot in spectrum.frequencies]))
+    values = evaluate(model, [*measure.frequencies, *measure.sizes, *lines])
+    sizes = np.array([values[slot] for slot in measure.sizes])
+    rates = measure.unit.show(np.array([values[slot] for slot in measure.frequencies]))
     loss = float(sizes @ rates)
-    deaths = dict(zip(spectrum.names, sizes.tolist(), strict=True))
-    scales = {start.initiator: start.rate.unit.scale / spectrum.unit.scale for start in model.flow.starts}
+    deaths = dict(zip(measure.names, sizes.tolist(), strict=True))
+    scales = {start.initiator: start.rate.unit.scale / measure.unit.scale for start in model.flow.starts}
     chains = []
     for chain in run.chains:
         if size := deaths.get(chain.consequence):
@@ -108,13 +105,13 @@ def risk(
             chains.append(Contribution(*where, rate, size, rate * size, ratio(rate * size, loss)))
     figures = {
         "potential_loss_of_life": Figure(
-            loss / spectrum.size_unit.scale, str(spectrum.size_unit * spectrum.unit), "Potential loss of life"
+            loss / measure.size_unit.scale, str(measure.size_unit * measure.unit), "Potential loss of life"
         )
     }
     figures |= _personal(model, people, hours) | _costs(model) | _saved(model, against, spend)
     return Risk(
         **heading(model, run.warnings),
-        unit=str(spectrum.unit),
+        unit=str(measure.unit),
         mission_time=run.mission_time,
         figures=figures,
         chains=sorted(chains, key=lambda chain: -chain.risk),
@@ -127,22 +124,22 @@ def risk(
     )
 
 
-def _criterion(model: Compiled, name: str, values: Evaluation) -> Criterion:
+def _criterion(model: WorkingCopy, name: str, values: Evaluation) -> Criterion:
     line = model.criteria[name]
     frequency, slope, start, worst = (float(values[slot]) for slot in line[1:])
     return Criterion(
-        model.spectra["fatalities"].unit.show(frequency), slope, start, worst, worst <= 1 + 2e-15, line.label
+        model.measure("fatalities").unit.show(frequency), slope, start, worst, worst <= 1 + 2e-15, line.label
     )
 
 
-def _personal(model: Compiled, people: object, hours: object) -> dict[str, Figure]:
+def _personal(model: WorkingCopy, people: Setting | None, hours: Setting | None) -> dict[str, Figure]:
     if people is None:
         if hours is not None:
             raise InputError("hours of exposure need the number of people too")
         return {}
     loss, unit = _figure(model, "fatalities")
     term, where = typed_term(model, people, "--people")
-    count_unit = t.number(term, where).unit
+    count_unit = kinds.number(term, where).unit
     count = typed_number(model, people, "--people", count_unit)
     if count <= 0:
         raise InputError("the number of people must be above 0")
@@ -162,33 +159,33 @@ def _personal(model: Compiled, people: object, hours: object) -> dict[str, Figur
     return figures
 
 
-def _costs(model: Compiled) -> dict[str, Figure]:
+def _costs(model: WorkingCopy) -> dict[str, Figure]:
     if not any(key.endswith(".cost") and found.kind == "measure" for key, found in model.definitions.items()):
         return {}
     cost, unit = _figure(model, "cost")
     figures = {"expected_cost": Figure(unit.show(cost), str(unit), "Expected cost")}
-    spectrum, rates = model.spectra["cost"], {start.rate for start in model.flow.starts}
-    if {rate.unit.dimension for rate in rates} == {spectrum.unit.dimension}:
+    measure, rates = model.measure("cost"), {start.rate for start in model.flow.starts}
+    if {rate.unit.dimension for rate in rates} == {measure.unit.dimension}:
         values = evaluate(model, [rate.slot for rate in rates])
         each = ratio(cost, sum(values[slot] for slot in sorted(rate.slot for rate in rates)))
         figures["cost_per_accident"] = Figure(
-            spectrum.size_unit.show(each), str(spectrum.size_unit), "Cost per initiating event"
+            measure.size_unit.show(each), str(measure.size_unit), "Cost per initiating event"
         )
     return figures
 
 
-def _saved(model: Compiled, against: Compiled | None, spend: object) -> dict[str, Figure]:
+def _saved(model: WorkingCopy, against: WorkingCopy | None, spend: Setting | None) -> dict[str, Figure]:
     if against is None:
         if spend is not None:
             raise InputError("a cost per life saved needs a case to compare against", hint="such as --against base")
         return {}
     (loss, unit), before = _figure(model, "fatalities"), _figure(against, "fatalities")[0]
-    name = "+".join(against.cases) or "base"
+    name = case_name(against)
     figures = {"lives_saved": Figure(unit.show(before - loss), str(unit), f"Lives saved against {name}")}
     if spend is not None:
         term, where = typed_term(model, spend, "--spend")
-        paid = t.number(term, where).unit
-        each, rate = paid * unit**-1, model.spectra["fatalities"].unit
+        paid = kinds.number(term, where).unit
+        each, rate = paid * unit**-1, model.measure("fatalities").unit
         if any(base == "[time]" or power < 0 for base, power in (paid * rate**-1).dimension):
             raise InputError(
                 f"the spending must be an amount {rate or 'per accident'}, like the risk", s.start_of(where)

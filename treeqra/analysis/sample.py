@@ -8,13 +8,15 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from treeqra.analysis.answer import NOT_IN_JSON, Answer, heading
-from treeqra.analysis.draws import OutOfRange, Plan, account, block_size, draw, plan
+import treeqra.defaults as defaults
 from treeqra.analysis.inputs import slot_of
-from treeqra.analysis.targets import Target, all_targets, evaluate
+from treeqra.analysis.shared.answer import NOT_IN_JSON, Answer, heading
+from treeqra.analysis.shared.targets import Target, all_targets, evaluate
+from treeqra.compiler.working_copy import WorkingCopy
 from treeqra.engine.arrays import Floats
 from treeqra.errors import Diagnostic
-from treeqra.model.compiled import Compiled, Spectrum
+from treeqra.evaluation.sampling import OutOfRange, Sampler, account, block_size, draw, sampler
+from treeqra.model.checked import Measure
 from treeqra.model.terms import Num
 
 _BAND_LEVELS = 48
@@ -73,14 +75,19 @@ class Sample(Answer):
 
 
 def sample(
-    model: Compiled, n: int, seed: int, method: str = "lhs", raw: bool = False, executor: Executor | None = None
+    model: WorkingCopy,
+    n: int,
+    seed: int,
+    method: str = defaults.SAMPLING_METHOD,
+    raw: bool = False,
+    executor: Executor | None = None,
 ) -> Sample:
     targets = all_targets(model)
     slots = [*(target.slot for target in targets), *(need.slot for need in model.requirements)]
-    spectrum = model.spectra.get("fatalities")
-    curve = [*spectrum.frequencies, *spectrum.sizes] if spectrum else []
+    measure = model.fatalities
+    curve = [*measure.frequencies, *measure.sizes] if measure else []
     points = evaluate(model, slots)
-    work = plan(model, [*slots, *curve])
+    work = sampler(model, [*slots, *curve])
     drawn = dict(_drawn(model, work.draws)) if raw else {}
     found = draw(replace(work, slots=[*slots, *(found.slot for found in drawn.values())]), n, seed, method, executor)
     outside, warnings = account(model.tape, found.troubles, n)
@@ -114,14 +121,14 @@ def sample(
             Confidence(need.text, float(row.mean()), need.label)
             for need, row in zip(model.requirements, held, strict=False)
         ],
-        fn_band=_band(replace(work, slots=curve), spectrum, n, seed, method) if spectrum else None,
+        fn_band=_band(replace(work, slots=curve), measure, n, seed, method) if measure else None,
         out_of_range=outside,
         samples=samples,
         parameter_units={name: str(number.unit) for name, number in drawn.items()},
     )
 
 
-def _drawn(model: Compiled, draws: Sequence[int]) -> Iterator[tuple[str, Num]]:
+def _drawn(model: WorkingCopy, draws: Sequence[int]) -> Iterator[tuple[str, Num]]:
     """The named values that have distributions; for a group or a list, the bare draws."""
     for draw_slot in draws:
         name = model.tape.draws[draw_slot]
@@ -152,13 +159,13 @@ def _spread(target: Target, point: float, row: Floats) -> Spread:
     )
 
 
-def _band(work: Plan, spectrum: Spectrum, n: int, seed: int, method: str) -> Band | None:
+def _band(work: Sampler, measure: Measure, n: int, seed: int, method: str) -> Band | None:
     rates, sizes = np.split(work.block(method, seed, 0, min(n, _BAND_SAMPLES, block_size(work))).values, 2)
     deadly = sizes[(sizes > 0) & (rates > 0)]
     if not deadly.size:
         return None
     highest = deadly.max()
     levels = np.geomspace(max(deadly.min() / 2, min(highest / 10, 0.01)), highest, _BAND_LEVELS)
-    curves = spectrum.unit.show(np.array([(rates * (sizes >= level)).sum(axis=0) for level in levels]))
+    curves = measure.unit.show(np.array([(rates * (sizes >= level)).sum(axis=0) for level in levels]))
     p05, p50, p95 = np.percentile(curves, [5, 50, 95], axis=1).tolist()
-    return Band(levels.tolist(), curves.mean(axis=1).tolist(), p05, p50, p95, str(spectrum.unit))
+    return Band(levels.tolist(), curves.mean(axis=1).tolist(), p05, p50, p95, str(measure.unit))

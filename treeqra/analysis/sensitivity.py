@@ -10,16 +10,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from treeqra.analysis.answer import Answer, heading, ratio
-from treeqra.analysis.draws import Plan, Trouble, account, plan
-from treeqra.analysis.factors import Factor, factors, unseen_draws
-from treeqra.analysis.targets import Target, choose_target, evaluate
+import treeqra.defaults as defaults
+from treeqra.analysis.shared.answer import Answer, heading, ratio
+from treeqra.analysis.shared.movable import Movable, movable_inputs, unseen_draws
+from treeqra.analysis.shared.targets import Target, choose_target, evaluate
 from treeqra.budget import current
+from treeqra.compiler.working_copy import WorkingCopy
 from treeqra.engine.arrays import Floats
 from treeqra.errors import Diagnostic, InputError
+from treeqra.evaluation.evaluator import Evaluation
+from treeqra.evaluation.sampling import Sampler, Trouble, account, check_sampling, sampler
 from treeqra.library.maths import normal_cdf
-from treeqra.model.compiled import Compiled
-from treeqra.model.evaluation import Evaluation
 from treeqra.model.terms import Num
 from treeqra.model.units import ONE
 
@@ -70,25 +71,28 @@ class Sensitivity(Answer):
 
 
 def sensitivity(
-    model: Compiled,
+    model: WorkingCopy,
     result: str | None = None,
-    method: str = "local",
-    swing: float = 0.1,
-    n: int = 4096,
-    seed: int = 0,
+    method: str = defaults.SENSITIVITY_METHOD,
+    swing: float = defaults.SWING,
+    n: int = defaults.SOBOL_SAMPLES,
+    seed: int = defaults.SEED,
     executor: Executor | None = None,
 ) -> Sensitivity:
-    if method not in ("local", "sobol"):
-        raise InputError(f"there is no method '{method}'", hint="choose from: local, sobol")
-    if not 0 < swing < 1 or n < 2 or seed < 0:
-        raise InputError("the swing is between 0 and 1, n is at least 2, and the seed is 0 or more")
+    if method not in defaults.SENSITIVITY_METHODS:
+        raise InputError(
+            f"there is no method '{method}'", hint=f"choose from: {', '.join(defaults.SENSITIVITY_METHODS)}"
+        )
+    if not 0 < swing < 1:
+        raise InputError("the swing is between 0 and 1")
+    check_sampling(n, seed)
     target = choose_target(model, result)
-    inputs = factors(model, target.slot)
+    inputs = movable_inputs(model, target.slot)
     if len(inputs) > MOST_INPUTS:
         raise InputError(
             f"'{target.name}' has {len(inputs):,} inputs, over the limit of {MOST_INPUTS:,}", hint="use importance"
         )
-    points = evaluate(model, [target.slot, *(factor.slot for factor in inputs)])
+    points = evaluate(model, [target.slot, *(movable.slot for movable in inputs)])
     warnings = points.diagnostics("warning")
     found: dict[str, Influence] = {}
     for start in range(0, len(inputs), _AT_ONCE):
@@ -107,7 +111,7 @@ def sensitivity(
     n = 1 << (n - 1).bit_length()
     if method == "sobol":
         found = _with_sobol(
-            model, target, [factor for factor in inputs if factor.draws], found, n, seed, executor, warnings
+            model, target, [movable for movable in inputs if movable.draws], found, n, seed, executor, warnings
         )
     return Sensitivity(
         **heading(model, warnings),
@@ -127,9 +131,9 @@ def _weight(item: Influence, method: str) -> float:
     return float(f"{np.nan_to_num(item.total if method == 'sobol' else abs(item.at_high - item.at_low)):.10g}")
 
 
-def _spread(model: Compiled, factor: Factor) -> tuple[float, float, float]:
-    """The 5th and 95th percentile and the deviation that a factor's own distributions give it."""
-    if len(factor.draws) == 1:
+def _spread(model: WorkingCopy, movable: Movable) -> tuple[float, float, float]:
+    """The 5th and 95th percentile and the deviation that an input's own distributions give it."""
+    if len(movable.draws) == 1:
         # Even steps in the normal score reach far into the tails, where a log-normal has its variance.
         scores = np.linspace(-7.5, 7.5, 501)
         quantiles, weights = (
@@ -137,13 +141,13 @@ def _spread(model: Compiled, factor: Factor) -> tuple[float, float, float]:
             np.append(np.exp(-(scores**2) / 2), [0, 0]),
         )
     else:
-        quantiles = np.random.default_rng(0).uniform(1e-12, 1, (len(factor.draws), 1 << 16))
+        quantiles = np.random.default_rng(0).uniform(1e-12, 1, (len(movable.draws), 1 << 16))
         weights = np.ones(quantiles.shape[1])
-    drawn = dict(zip(factor.draws, quantiles, strict=True))
+    drawn = dict(zip(movable.draws, quantiles, strict=True))
     values = np.broadcast_to(
-        Evaluation(model.tape, [factor.slot], None, drawn, tolerant=True, raising=False)[factor.slot], weights.shape
+        Evaluation(model.tape, [movable.slot], None, drawn, tolerant=True, raising=False)[movable.slot], weights.shape
     )
-    low, high = sorted(values[-2:] if len(factor.draws) == 1 else np.percentile(values, [5, 95]))
+    low, high = sorted(values[-2:] if len(movable.draws) == 1 else np.percentile(values, [5, 95]))
     weights, values = weights * np.isfinite(values), np.where(np.isfinite(values), values, 0)
     values = values - values[len(values) // 2]
     variance = weights @ (values - weights @ values / weights.sum()) ** 2 / weights.sum() if weights.any() else np.nan
@@ -151,52 +155,59 @@ def _spread(model: Compiled, factor: Factor) -> tuple[float, float, float]:
 
 
 def _influences(
-    model: Compiled, target: Target, batch: list[Factor], points: Evaluation, swing: float, warnings: list[Diagnostic]
+    model: WorkingCopy,
+    target: Target,
+    batch: list[Movable],
+    points: Evaluation,
+    swing: float,
+    warnings: list[Diagnostic],
 ) -> Iterator[tuple[str, Influence]]:
     centre = float(points[target.slot])
     tried, deviations, inputs = np.empty((len(batch), 4)), [], {}
-    for index, factor in enumerate(batch):
-        value = float(points[factor.slot])
+    for index, movable in enumerate(batch):
+        value = float(points[movable.slot])
         low, high, deviation = (
-            _spread(model, factor) if factor.draws else (value - swing * abs(value), value + swing * abs(value), 0.0)
+            _spread(model, movable) if movable.draws else (value - swing * abs(value), value + swing * abs(value), 0.0)
         )
         step = _STEP * (abs(value) or deviation)
         tried[index] = low, high, value - step, value + step
-        if model.tape.steps[factor.slot].operation == "chance":
+        if model.tape.steps[movable.slot].operation == "chance":
             tried[index] = tried[index].clip(0, 1)
         deviations.append(deviation)
-        inputs[factor.slot] = np.where(np.arange(len(batch))[:, None] == index, tried[index], value)
-    # A factor that is computed from another must follow it, so such factors are moved one at a time.
-    derived = [factor.slot for factor in batch if not inputs.keys().isdisjoint(model.tape.needed([factor.slot])[:-1])]
+        inputs[movable.slot] = np.where(np.arange(len(batch))[:, None] == index, tried[index], value)
+    # An input that is computed from another must follow it, so such inputs are moved one at a time.
+    derived = [
+        movable.slot for movable in batch if not inputs.keys().isdisjoint(model.tape.needed([movable.slot])[:-1])
+    ]
     figures = _figures(model, target, {slot: grid for slot, grid in inputs.items() if slot not in derived}, tried.shape)
-    for index, factor in enumerate(batch):
-        value, at = float(points[factor.slot]), tried[index]
-        row = _figures(model, target, {factor.slot: at}, (4,)) if factor.slot in derived else figures[index]
+    for index, movable in enumerate(batch):
+        value, at = float(points[movable.slot]), tried[index]
+        row = _figures(model, target, {movable.slot: at}, (4,)) if movable.slot in derived else figures[index]
         slope = _slope(value, centre, at[2:], row[2:])
         if np.isnan(row).any() or math.isnan(slope):
-            cause = f"'{factor.name}' has figures missing: as it moves, the result jumps or the model is not valid"
-            warnings.append(Diagnostic("warning", cause, model.tape.steps[factor.slot].place))
-        own = model.definitions.get(factor.name)
+            cause = f"'{movable.name}' has figures missing: as it moves, the result jumps or the model is not valid"
+            warnings.append(Diagnostic("warning", cause, model.tape.steps[movable.slot].place))
+        own = model.definitions.get(movable.name)
         unit = own.term.unit if own and isinstance(own.term, Num) else ONE
         yield (
-            factor.name,
+            movable.name,
             Influence(
                 value=unit.show(value),
                 unit=str(unit),
-                uncertain=bool(factor.draws),
+                uncertain=bool(movable.draws),
                 low=float(unit.show(at[0])),
                 high=float(unit.show(at[1])),
                 at_low=float(target.unit.show(row[0])),
                 at_high=float(target.unit.show(row[1])),
                 elasticity=ratio(slope * value, centre) + 0.0,
                 std=deviations[index] / unit.scale,
-                margin=abs(slope) * deviations[index] / target.unit.scale if factor.draws else 0.0,
+                margin=abs(slope) * deviations[index] / target.unit.scale if movable.draws else 0.0,
                 label=own.label if own else None,
             ),
         )
 
 
-def _figures(model: Compiled, target: Target, inputs: dict[int, Floats], shape: tuple[int, ...]) -> Floats:
+def _figures(model: WorkingCopy, target: Target, inputs: dict[int, Floats], shape: tuple[int, ...]) -> Floats:
     values = evaluate(model, [target.slot], inputs, raising=False)
     return np.broadcast_to(np.where(values.faulty(), np.nan, values[target.slot]), shape)
 
@@ -213,19 +224,19 @@ def _slope(value: float, centre: float, beside: Floats, figures: Floats) -> floa
 
 
 def _with_sobol(
-    model: Compiled,
+    model: WorkingCopy,
     target: Target,
-    uncertain: list[Factor],
+    uncertain: list[Movable],
     local: dict[str, Influence],
     n: int,
     seed: int,
     executor: Executor | None,
     warnings: list[Diagnostic],
 ) -> dict[str, Influence]:
-    """Saltelli's scheme, in which all the draws of one factor are swapped together."""
+    """Saltelli's scheme, in which all the draws of one input are swapped together."""
     from scipy import stats
 
-    work = plan(model, [target.slot])
+    work = sampler(model, [target.slot])
     if not uncertain:
         raise InputError(
             f"Sobol indices need uncertain inputs, and '{target.name}' has none", hint="give one a distribution with ~"
@@ -234,14 +245,14 @@ def _with_sobol(
         raise current().out_of_memory()
     random = np.random.default_rng(seed)
     first, second = np.split(stats.qmc.Sobol(2 * len(work.draws), bits=53, rng=random).random(n).T, 2)
-    swaps = [np.isin(work.draws, factor.draws)[:, None] for factor in uncertain]
+    swaps = [np.isin(work.draws, movable.draws)[:, None] for movable in uncertain]
     troubles = Counter[Trouble]()
     rows = []
     for done, swap in enumerate([np.array(False), np.array(True), *swaps]):
         current().report("Sampling", done / (len(swaps) + 2))
         rows.append(_sampled(work, np.where(swap, second, first), executor, troubles))
     warnings += account(model.tape, troubles, n * len(rows))[1]
-    table = np.array([*rows, rows[0]]) - rows[0][0]  # SciPy fails on a single factor, so an idle one is added.
+    table = np.array([*rows, rows[0]]) - rows[0][0]  # SciPy fails on a single input, so an idle one is added.
     if not table.any():
         raise InputError(f"'{target.name}' does not vary, so it has no Sobol indices")
     table /= np.abs(table).max()
@@ -256,18 +267,18 @@ def _with_sobol(
     resampled = [indices(table[:, random.integers(n, size=n)]) for _ in range(200)]
     (first_order, total), ends = (indices(table).tolist(), np.percentile(resampled, [2.5, 97.5], axis=0).T.tolist())
     return {
-        factor.name: replace(
-            local[factor.name],
+        movable.name: replace(
+            local[movable.name],
             first_order=first_order[i],
             total=total[i],
             first_order_interval=tuple(ends[i][0]),
             total_interval=tuple(ends[i][1]),
         )
-        for i, factor in enumerate(uncertain)
+        for i, movable in enumerate(uncertain)
     }
 
 
-def _sampled(work: Plan, quantiles: Floats, executor: Executor | None, troubles: Counter[Trouble]) -> Floats:
+def _sampled(work: Sampler, quantiles: Floats, executor: Executor | None, troubles: Counter[Trouble]) -> Floats:
     parts = np.array_split(quantiles, max(1, quantiles.shape[1] // _SOBOL_BLOCK), axis=1)
     blocks = list(executor.map(work.evaluate, parts) if executor else map(work.evaluate, parts))
     for block in blocks:

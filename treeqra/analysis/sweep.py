@@ -9,15 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from treeqra.analysis.answer import Answer, heading
-from treeqra.analysis.draws import Trouble, account, draw, plan
-from treeqra.analysis.ranges import MOST_POINTS, read_values, split_setting
-from treeqra.analysis.targets import Target, choose_target, evaluate, result_target
+from treeqra.analysis.shared.answer import Answer, heading
+from treeqra.analysis.shared.ranges import MOST_POINTS, read_values, split_setting
+from treeqra.analysis.shared.targets import Target, choose_target, evaluate, result_target
 from treeqra.budget import current
+from treeqra.compiler.working_copy import WorkingCopy
 from treeqra.engine.arrays import Floats
 from treeqra.errors import Diagnostic, InputError
+from treeqra.evaluation.sampling import Trouble, account, draw, sampler
 from treeqra.language.words import canonical
-from treeqra.model.compiled import Compiled
 
 Over = str | Sequence[str] | Mapping[str, str | Iterable[object]]
 _VALUES_AT_ONCE = 1 << 23
@@ -61,7 +61,7 @@ class Sweep(Answer):
 
 
 def sweep(
-    models: Mapping[str, Compiled],
+    models: Mapping[str, WorkingCopy],
     over: Over,
     result: str | None,
     points: int,
@@ -125,14 +125,14 @@ def sweep(
     )
 
 
-def _limits(model: Compiled, target: Target) -> Iterator[tuple[str, int]]:
+def _limits(model: WorkingCopy, target: Target) -> Iterator[tuple[str, int]]:
     """The other side of each requirement that compares the target with something."""
     for need in model.requirements:
         if need.comparison and target.slot in (sides := (need.comparison.left.slot, need.comparison.right.slot)):
             yield need.text, sides[sides[0] == target.slot]
 
 
-def _along(model: Compiled, slot: int, inputs: Mapping[int, Floats], warnings: list[Diagnostic]) -> Floats:
+def _along(model: WorkingCopy, slot: int, inputs: Mapping[int, Floats], warnings: list[Diagnostic]) -> Floats:
     found = np.empty(len(next(iter(inputs.values()))))
     width = max(1, _VALUES_AT_ONCE // len(model.tape.steps))
     for start in range(0, len(found), width):
@@ -144,7 +144,7 @@ def _along(model: Compiled, slot: int, inputs: Mapping[int, Floats], warnings: l
 
 
 def _band(
-    model: Compiled,
+    model: WorkingCopy,
     target: Target,
     inputs: Mapping[int, Floats],
     n: int,
@@ -155,7 +155,7 @@ def _band(
     """Every point uses the same draws, so the band is smooth."""
     columns, troubles = [], Counter[Trouble]()
     for point in zip(*inputs.values(), strict=True):
-        found = draw(plan(model, [target.slot], dict(zip(inputs, point, strict=True))), n, seed, executor=executor)
+        found = draw(sampler(model, [target.slot], dict(zip(inputs, point, strict=True))), n, seed, executor=executor)
         columns.append(np.percentile(found.values[0], [5, 50, 95]))
         troubles += found.troubles
     warnings += account(model.tape, troubles, n * len(columns))[1]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+import treeqra.defaults as defaults
 from treeqra.cli.console import tell_warnings
 from treeqra.cli.request import PATH, Request, command
 from treeqra.cli.watch import watch_option, watching
@@ -16,7 +17,7 @@ from treeqra.files import write_whole
 from treeqra.render.formats import ALL_FORMATS, TABLE_FORMATS, format_of
 
 if TYPE_CHECKING:
-    from treeqra.analysis.answer import Answer
+    from treeqra.analysis.shared.answer import Answer
     from treeqra.api import Model
 
 _gate = click.option("--gate", metavar="NAME")
@@ -45,7 +46,13 @@ def _ask(request: Request, question: str, jobs: int = 1, scheduler: str | None =
 
 @command(TABLE_FORMATS)
 @click.option("--gate", metavar="NAME", help="Quantify only this gate.")
-@click.option("--limit", type=click.IntRange(0), default=1000, show_default=True, help="List at most this many chains.")
+@click.option(
+    "--limit",
+    type=click.IntRange(0),
+    default=defaults.CHAINS_LISTED,
+    show_default=True,
+    help="List at most this many chains.",
+)
 @click.option("--average", is_flag=True, help="Also each top gate's mean over mission_time (PFDavg), and its SIL band.")
 @watch_option
 def run(request: Request, watch: bool, **given: Any) -> int:
@@ -57,7 +64,11 @@ def run(request: Request, watch: bool, **given: Any) -> int:
 @_gate
 @_consequence
 @click.option(
-    "--top", type=click.IntRange(0), default=10, show_default=True, help="List this many of the most probable."
+    "--top",
+    type=click.IntRange(0),
+    default=defaults.CUT_SETS_LISTED,
+    show_default=True,
+    help="List this many of the most probable.",
 )
 @click.option("--max-order", type=click.IntRange(0), help="List only sets of at most this many events.")
 @click.option("--min-probability", type=float, default=0.0, help="List only sets that are at least this probable.")
@@ -91,8 +102,10 @@ def risk(request: Request, **given: Any) -> int:
 
 
 @command(ALL_FORMATS)
-@sampling_options(10_000)
-@click.option("--method", type=click.Choice(["lhs", "plain", "sobol"]), default="lhs", show_default=True)
+@sampling_options(defaults.SAMPLES)
+@click.option(
+    "--method", type=click.Choice(defaults.SAMPLING_METHODS), default=defaults.SAMPLING_METHOD, show_default=True
+)
 @click.option("--raw", type=PATH, help="Also write every sample to this CSV or XLSX file.")
 def sample(request: Request, raw: Path | None, jobs: int, scheduler: str | None, **given: Any) -> int:
     """Sample the uncertain inputs."""
@@ -103,10 +116,10 @@ def sample(request: Request, raw: Path | None, jobs: int, scheduler: str | None,
         with workers(jobs, scheduler) as executor:
             found = model.sample(**given, **request.choice, raw=bool(raw), executor=executor)
         if raw:
-            from treeqra.render.output import rendered_page
-            from treeqra.render.pages.design import samples_page
+            from treeqra.render.answers.sample import samples_printout
+            from treeqra.render.output import rendered_printout
 
-            write_whole(raw, rendered_page(samples_page(found), form))
+            write_whole(raw, rendered_printout(samples_printout(found), form))
         return found
 
     return request.answer(ask)
@@ -114,15 +127,17 @@ def sample(request: Request, raw: Path | None, jobs: int, scheduler: str | None,
 
 @command(ALL_FORMATS)
 @_result
-@click.option("--method", type=click.Choice(["local", "sobol"]), default="local", show_default=True)
+@click.option(
+    "--method", type=click.Choice(defaults.SENSITIVITY_METHODS), default=defaults.SENSITIVITY_METHOD, show_default=True
+)
 @click.option(
     "--swing",
     type=float,
-    default=0.1,
+    default=defaults.SWING,
     show_default=True,
     help="The share by which an input with no distribution is moved.",
 )
-@sampling_options(4096)
+@sampling_options(defaults.SOBOL_SAMPLES)
 def sensitivity(request: Request, **given: Any) -> int:
     """Find what drives a result."""
     return _ask(request, "sensitivity", **given)
@@ -137,11 +152,11 @@ def sensitivity(request: Request, **given: Any) -> int:
     help="frr=5min..120min, p=1e-4..1:log:9 or frr=8min,30min. Once or twice.",
 )
 @_result
-@click.option("--points", type=int, default=25, show_default=True)
+@click.option("--points", type=int, default=defaults.SWEEP_POINTS, show_default=True)
 @click.option("--log", is_flag=True, help="Space the points logarithmically.")
 @_cases
 @click.option("--band", is_flag=True, help="Also the 5th, 50th and 95th percentile.")
-@sampling_options(2000)
+@sampling_options(defaults.BAND_SAMPLES)
 def sweep(request: Request, **given: Any) -> int:
     """Follow a result as one or two parameters vary."""
     return _ask(request, "sweep", **given)
@@ -152,7 +167,7 @@ def sweep(request: Request, **given: Any) -> int:
 @click.option("--until", metavar="TARGET", help='Such as "risk == 1e-5 [/yr]". [default: the first requirement]')
 @click.option("--between", metavar="RANGE", help="Search only here, such as 5min..120min.")
 @click.option("--percentile", type=float, help="Meet the target at this percentile of the uncertainty.")
-@sampling_options(10_000)
+@sampling_options(defaults.SAMPLES)
 def solve(request: Request, **given: Any) -> int:
     """Find the value that meets a target."""
     return _ask(request, "solve", **given)
@@ -178,7 +193,7 @@ def compare(request: Request, cases: list[str] | None, against: tuple[Path, ...]
 @click.argument("worksheet", metavar="SHEET", type=PATH)
 @click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")
 @click.option("--decimal", metavar="MARK", help='The decimal mark, "." or ",", where the file leaves it open.')
-@click.option("--encoding", help="The code page of a text file, such as cp1251.")
+@click.option("--encoding", help="The code printout of a text file, such as cp1251.")
 @click.option(
     "--top",
     type=click.IntRange(1),
@@ -188,10 +203,10 @@ def compare(request: Request, cases: list[str] | None, against: tuple[Path, ...]
 )
 def fmea(request: Request, worksheet: Path, top: int, **given: Any) -> int:
     """Rank the failure modes of a worksheet."""
-    from treeqra import api
+    from treeqra.api import fmea
 
     request.files = (worksheet,)
-    found = api.fmea(worksheet, **given)
+    found = fmea(worksheet, **given)
     if request.form == "tree":
         if request.output and request.output.exists():
             raise InputError(

@@ -20,7 +20,7 @@ from treeqra.render.formats import TABLE_FORMATS
 )
 def new(name: Path, example: str) -> None:
     """Start a model, or copy a shipped one."""
-    from treeqra.editor.starter import start_model
+    from treeqra.cli.starter import start_model
 
     path = start_model(name, example)
     say(f"wrote {path}; next: treeqra run {path}")

@@ -11,10 +11,10 @@ from contextlib import suppress
 
 import click
 
-from treeqra import __version__
 from treeqra.cli import analyse, authoring, present
 from treeqra.cli.console import BAD_INPUT, INTERRUPTED, OVER_BUDGET, tell_error
 from treeqra.errors import TreeqraError
+from treeqra.version import __version__
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})

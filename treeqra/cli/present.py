@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+import treeqra.defaults as defaults
 from treeqra.cli.console import say, tell_warnings
 from treeqra.cli.request import Request, command
 from treeqra.cli.watch import watch_option, watching
+from treeqra.cli.workers import sampling_options
 from treeqra.render.formats import PICTURE_FORMATS
 
 if TYPE_CHECKING:
@@ -20,7 +22,7 @@ if TYPE_CHECKING:
 @click.option("--gate", metavar="NAME", help="A fault tree instead.")
 @click.option("--bow-tie", "--bowtie", is_flag=True, help="The event tree as a bow-tie.")
 @click.option("--depth", type=int, help="Levels of gates to draw. [default: as many as stay readable]")
-@click.option("--page", type=int, default=1, help="Of an event tree with more than 250 chains.")
+@click.option("--page", type=int, default=1, help="Of an event tree that has too many chains for one.")
 def draw(request: Request, **given: Any) -> int:
     """Draw an event tree, a fault tree or a bow-tie."""
 
@@ -38,8 +40,7 @@ def _write(request: Request, text: Text) -> None:
 
 
 @command(("html",), without="table")
-@click.option("-n", "--samples", "n", type=click.IntRange(2), default=10_000, show_default=True)
-@click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
+@sampling_options(defaults.SAMPLES, workers=False)
 @watch_option
 def report(request: Request, watch: bool, **given: Any) -> int:
     """Write everything as one offline HTML page."""

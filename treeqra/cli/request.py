@@ -22,9 +22,9 @@ from treeqra.files import refuse_to_overwrite, write_whole
 from treeqra.render.formats import BINARY_FORMATS, TABLE_FORMATS, format_of
 
 if TYPE_CHECKING:
-    from treeqra.analysis.answer import Answer
+    from treeqra.analysis.shared.answer import Answer
     from treeqra.api import Model
-    from treeqra.model.document import Document
+    from treeqra.language.document import Document
 
 T = TypeVar("T")
 Decorator = Callable[[Callable[..., Any]], Any]
@@ -78,13 +78,13 @@ class Request:
     @property
     def choice(self) -> dict[str, Any]:
         """The `case` and `set` of a call."""
-        from treeqra.analysis.ranges import split_setting
+        from treeqra.analysis.shared.ranges import split_setting
 
         return {"case": self.case, "set": [split_setting(text, "--set frr=47min") for text in self.set]}
 
     def load(self, *paths: Path) -> Model:
         from treeqra.api import Model
-        from treeqra.model.document import Document
+        from treeqra.language.document import Document
 
         self.form  # noqa: B018 (a wrong format is found before the work is done)
         self.documents.append(Document())
@@ -101,7 +101,7 @@ class Request:
     def deliver(self, content: str | bytes) -> None:
         self.spare_inputs(self.output)
         if self.output:
-            # Without the mark, Excel reads a CSV file in the local code page.
+            # Without the mark, Excel reads a CSV file in the local code printout.
             marked = isinstance(content, str) and self.form == "csv" and not content.isascii()
             write_whole(self.output, f"\ufeff{content!s}" if marked else content)
         else:
@@ -117,15 +117,14 @@ class Request:
         self.deliver(rendered(answer, self.form, self.table, width, terminal and not os.environ.get("NO_COLOR")))
         tell_warnings(answer.warnings)
         if self.form == "csv" and not self.table:
-            from treeqra.render.pages import page_of
+            from treeqra.render.lookup import printout_of
 
-            page = page_of(answer)
-            if others := [table.key for table in page.tables if table is not page.table()]:
-                say(
-                    f"note: CSV holds one table, '{page.table().key}'; with --table there are also: {', '.join(others)}"
-                )
-            if page.table().note:
-                say(f"note: {page.table().note}")
+            printout = printout_of(answer)
+            shown = printout.table().key
+            if others := [table.key for table in printout.tables if table is not printout.table()]:
+                say(f"note: CSV holds one table, '{shown}'; with --table there are also: {', '.join(others)}")
+            if printout.table().note:
+                say(f"note: {printout.table().note}")
 
     @contextmanager
     def limited(self) -> Iterator[None]:

@@ -5,28 +5,28 @@ from __future__ import annotations
 import signal
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import reduce
 from typing import TYPE_CHECKING, Any
 
 import click
 
+import treeqra.defaults as defaults
 from treeqra.errors import InputError
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
 
-def sampling_options(samples: int) -> Callable[[Callable[..., Any]], Any]:
-    def decorate(body: Callable[..., Any]) -> Any:
-        for option in (
-            click.option("--scheduler", metavar="ADDRESS", help="Sample on a Dask cluster."),
-            click.option("--jobs", type=click.IntRange(1, 1024), default=1, help="Sample in this many processes."),
-            click.option("--seed", type=click.IntRange(0), default=0, show_default=True),
-            click.option("-n", "--samples", "n", type=click.IntRange(2), default=samples, show_default=True),
-        ):
-            body = option(body)
-        return body
-
-    return decorate
+def sampling_options(samples: int, workers: bool = True) -> Callable[[Callable[..., Any]], Any]:
+    counts = click.IntRange(defaults.FEWEST_SAMPLES)
+    options = [
+        click.option("--scheduler", metavar="ADDRESS", help="Sample on a Dask cluster."),
+        click.option("--jobs", type=click.IntRange(1, 1024), default=1, help="Sample in this many processes."),
+    ] * workers + [
+        click.option("--seed", type=click.IntRange(0), default=defaults.SEED, show_default=True),
+        click.option("-n", "--samples", "n", type=counts, default=samples, show_default=True),
+    ]
+    return lambda body: reduce(lambda decorated, option: option(decorated), options, body)
 
 
 @contextmanager

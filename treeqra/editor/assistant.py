@@ -11,19 +11,21 @@ from typing import NamedTuple
 
 from lark import Token
 
-from treeqra.analysis.catalogue import Entry, catalogue
+from treeqra.analysis.catalogue import FunctionInfo, catalogue
 from treeqra.analysis.inputs import slot_of
 from treeqra.budget import limits
+from treeqra.compiler.naming import gather_names
+from treeqra.compiler.working_copy import WorkingCopy
 from treeqra.errors import Diagnostic, InputError, Place, TreeqraError
+from treeqra.evaluation.evaluator import Evaluation
+from treeqra.formats.reading import read_model
 from treeqra.language import syntax as s
 from treeqra.language import words
+from treeqra.language.document import Document
 from treeqra.language.keywords import KEYWORD_OF
 from treeqra.language.parser import tokens
 from treeqra.language.writer import value_text
-from treeqra.model.build import build, check
-from treeqra.model.compiled import Compiled
-from treeqra.model.document import Document
-from treeqra.model.evaluation import Evaluation
+from treeqra.loading import base_model, check
 from treeqra.model.names import Names
 from treeqra.model.terms import Logical, Num
 from treeqra.render.numbers import with_unit
@@ -39,7 +41,7 @@ class Suggestion(NamedTuple):
 
 
 @cache
-def _library() -> dict[str, Entry]:
+def _library() -> dict[str, FunctionInfo]:
     return catalogue().functions
 
 
@@ -50,16 +52,17 @@ class Assistant:
         self._path = path
         self._tokens: list[Token] = []
         self._names: Names | None = None
-        self._model: Compiled | None = None
+        self._model: WorkingCopy | None = None
 
     def update(self, text: str) -> list[Diagnostic]:
         self._model, self._tokens = None, []
         with suppress(InputError):
             self._tokens = list(tokens(text))
         try:
-            self._names = Names(Document().load([self._path], text))
-            self._model = build(self._names)
-            return check(self._model, (), ())
+            self._names, clashes = gather_names(read_model(Document(), [self._path], text))
+            model = base_model(self._names, clashes)
+            self._model = WorkingCopy.of(model)
+            return check(model, (), ())
         except InputError as error:
             return list(error.diagnostics)
 

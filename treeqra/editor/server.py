@@ -8,11 +8,11 @@ from pathlib import Path
 from lsprotocol import types
 from pygls.lsp.server import LanguageServer
 
-from treeqra import __version__
 from treeqra.editor.assistant import Assistant
 from treeqra.errors import Diagnostic, InputError, Place, Source
 from treeqra.files import plain_lines
 from treeqra.language.formatter import formatted
+from treeqra.version import __version__
 
 _KINDS = {
     "function": types.CompletionItemKind.Function,

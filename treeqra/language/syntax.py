@@ -275,3 +275,24 @@ def start_of(expression: Expression) -> Place:
 def is_one(value: Value | None) -> bool:
     """A plain written 1, which at an open barrier's fork means a path that adds no condition."""
     return bool(value and not value.uncertainty and isinstance(value.point, Number) and value.point.text == "1")
+
+
+def expressions_of(item: Declaration) -> Iterator[Expression]:
+    values = [item.value, *(entry.value for entry in item.entries)] if isinstance(item, WithBlock) else [item.value]
+    if isinstance(item, Tree):
+        for node in subnodes(item.root):
+            if isinstance(node, Fork):
+                values += (branch.value for branch in node.branches)
+            elif isinstance(node, Given):
+                yield node.condition
+    for value in values:
+        yield from value.parts() if value else ()
+
+
+def mentions(item: Declaration) -> Iterator[str]:
+    """The names of values and functions in a declaration's expressions."""
+    for expression in subexpressions(*expressions_of(item)):
+        if isinstance(expression, Name):
+            yield expression.name
+        elif isinstance(expression, Call):
+            yield expression.function

@@ -165,3 +165,8 @@ def _value(value: s.Value | None) -> str:
 
 def _provenance(provenance: s.Provenance) -> str:
     return "".join(f" {kind} {quote(text)}" for kind, text in provenance._asdict().items() if text is not None)
+
+
+def brief(expression: s.Expression) -> str:
+    text = expression_text(expression)
+    return text if len(text) <= 40 else text[:37] + "..."

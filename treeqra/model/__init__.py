@@ -1,1 +1,1 @@
-"""Declarations to a checked, immutable model."""
+"""What a checked model is. Nothing here compiles or evaluates."""

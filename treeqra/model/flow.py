@@ -1,4 +1,4 @@
-"""Event trees as a graph of points. A reused tree stands in it once, however many chains pass through."""
+"""Event trees as a graph of junctions. A reused tree stands in it once, however many chains pass through."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ class Edge(NamedTuple):
     to: int
 
 
-class Point(NamedTuple):
+class Junction(NamedTuple):
     """`kind` is `fork` (of barrier `name`), `given`, `link` (to tree `name`) or `end` (in consequence `name`)."""
 
     kind: str
@@ -35,54 +35,54 @@ class Point(NamedTuple):
 class Start(NamedTuple):
     initiator: str
     tree: str
-    point: int
+    junction: int
     rate: Num
 
 
 class Route(NamedTuple):
-    """One chain: each point on it with the edge that was taken, and its end."""
+    """One chain: each junction on it with the edge that was taken, and its end."""
 
     start: Start
-    steps: list[tuple[Point, Edge]]
-    end: Point
+    steps: list[tuple[Junction, Edge]]
+    end: Junction
 
 
 @dataclass(eq=False)
 class Flow:
-    """Points are numbered so that an edge always leads to a lower number."""
+    """Junctions are numbered so that an edge always leads to a lower number."""
 
-    points: list[Point] = field(default_factory=list)
-    roots: dict[str, int] = field(default_factory=dict)  # Every tree's first point.
+    junctions: list[Junction] = field(default_factory=list)
+    roots: dict[str, int] = field(default_factory=dict)  # Every tree's first junction.
     starts: list[Start] = field(default_factory=list)
     frequencies: dict[str, Num] = field(default_factory=dict)  # Of consequences, and of `ignore` if it occurs.
 
     def below(self, root: int) -> list[int]:
-        """The points that can be reached, each before those that it leads to."""
+        """The junctions that can be reached, each before those that it leads to."""
         seen, waiting = {root}, [root]
         while waiting:
-            for edge in self.points[waiting.pop()].edges:
+            for edge in self.junctions[waiting.pop()].edges:
                 if edge.to not in seen:
                     seen.add(edge.to)
                     waiting.append(edge.to)
         return sorted(seen, reverse=True)
 
     def is_linked(self, order: list[int]) -> bool:
-        return any(edge.literal != TRUE for index in order for edge in self.points[index].edges)
+        return any(edge.literal != TRUE for index in order for edge in self.junctions[index].edges)
 
     def chain_counts(self) -> list[int]:
         counts: list[int] = []
-        for point in self.points:
-            counts.append(sum(counts[edge.to] for edge in point.edges) or 1)
+        for junction in self.junctions:
+            counts.append(sum(counts[edge.to] for edge in junction.edges) or 1)
         return counts
 
     def routes(self, start: Start) -> Iterator[Route]:
         """Every chain, in the order in which it was written."""
-        steps: list[tuple[Point, Edge]] = []
-        waiting: list[tuple[int, tuple[Point, Edge] | None]] = [(0, None)]
+        steps: list[tuple[Junction, Edge]] = []
+        waiting: list[tuple[int, tuple[Junction, Edge] | None]] = [(0, None)]
         while waiting:
             depth, step = waiting.pop()
             steps[depth:] = [step] if step else []
-            point = self.points[step[1].to if step else start.point]
-            if not point.edges:
-                yield Route(start, steps.copy(), point)
-            waiting += ((len(steps), (point, edge)) for edge in reversed(point.edges))
+            junction = self.junctions[step[1].to if step else start.junction]
+            if not junction.edges:
+                yield Route(start, steps.copy(), junction)
+            waiting += ((len(steps), (junction, edge)) for edge in reversed(junction.edges))

@@ -42,19 +42,40 @@ class Variable(NamedTuple):
 
 
 class Tape:
-    """Steps are only ever added, and equal ones are shared."""
+    """Steps are added until it is frozen, and equal ones are shared."""
 
     def __init__(self) -> None:
         self.steps: list[Step] = []
         self.logic = Logic()
         self.variables: list[Variable] = []
         self.draws: dict[int, str] = {}  # The slot of each random value, and its name.
-        self.circuits: dict[Any, Circuit] = {}
+        self.checks: list[int] = []  # Slots that are worth computing only to find fault with the numbers.
+        self.circuits: dict[Any, Circuit] = {}  # A cache, which copies share.
+        self.common_nodes = 0  # How much of the logic is the same in every copy.
         self._shared: dict[tuple[Any, ...], int] = {}
         self._complements: dict[int, int] = {}
         self._latest: list[int] = []
+        self._frozen = False
+
+    def freeze(self) -> None:
+        self._frozen, self.common_nodes = True, len(self.logic.kind)
+        self.logic.freeze()
+
+    def copy(self) -> Tape:
+        """One that can grow, with the same slots for the same steps."""
+        other = Tape()
+        other.steps, other.variables, other.logic = self.steps.copy(), self.variables.copy(), self.logic.copy()
+        other.draws, other.checks = self.draws.copy(), self.checks.copy()
+        other.circuits, other.common_nodes = self.circuits, self.common_nodes
+        other._shared, other._complements = self._shared.copy(), self._complements.copy()
+        return other
+
+    def check(self, slot: int) -> int:
+        self.checks.append(slot)
+        return slot
 
     def add_unique(self, operation: str, args: Sequence[int] = (), data: Any = None, place: Place | None = None) -> int:
+        assert not self._frozen
         if len(self.steps) >= MOST_STEPS:
             raise InputError(f"the model needs more than {MOST_STEPS:,} steps of arithmetic", place)
         self.steps.append(Step(operation, tuple(args), data, place))
@@ -164,3 +185,7 @@ class Tape:
             if is_source(slot) or not found.isdisjoint(self.steps[slot].args):
                 found.add(slot)
         return found
+
+    def needing_logic(self, order: Iterable[int]) -> set[int]:
+        """Those of the slots, given in order, that cannot be computed without solving logic or averaging."""
+        return self.dependents(order, lambda slot: self.steps[slot].operation in ("logic", "average"))

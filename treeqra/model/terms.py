@@ -1,13 +1,9 @@
-"""What an expression compiles to, and the checks that it is of the kind that its place needs."""
+"""What an expression compiles to."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
-from treeqra.errors import InputError, Place
-from treeqra.language import syntax as s
-from treeqra.language.writer import expression_text
 from treeqra.model.units import ONE, Unit
 
 
@@ -19,7 +15,7 @@ class Num(NamedTuple):
     any_unit: bool = False
 
 
-class Comparison(NamedTuple):
+class Relation(NamedTuple):
     operator: str
     left: Num
     right: Num
@@ -30,7 +26,7 @@ class Logical(NamedTuple):
 
     literal: int
     slot: int | None = None
-    comparison: Comparison | None = None
+    comparison: Relation | None = None
 
 
 class Listing(NamedTuple):
@@ -38,78 +34,3 @@ class Listing(NamedTuple):
 
 
 Term = Num | Logical | Listing | str
-
-
-class AlreadyReported(Exception):
-    """Something that this depends on is wrong, and has its own message."""
-
-
-def describe(term: Term) -> str:
-    if isinstance(term, Num):
-        return term.unit.describe()
-    if isinstance(term, Logical):
-        return "logic" if term.slot is None else "true or false"
-    return "a list" if isinstance(term, Listing) else "a text"
-
-
-def brief(expression: s.Expression) -> str:
-    text = expression_text(expression)
-    return text if len(text) <= 40 else text[:37] + "..."
-
-
-def number(term: Term, where: s.Expression) -> Num:
-    if isinstance(term, Num):
-        return term
-    hint = ""
-    if isinstance(term, Logical):
-        hint = f"write probability({brief(where)})" if term.slot is None else f"write: if {brief(where)} then 1 else 0"
-    raise InputError(f"a number is needed, but '{brief(where)}' is {describe(term)}", s.start_of(where), hint)
-
-
-def plain_number(term: Term, where: s.Expression, what: str) -> Num:
-    found = number(term, where)
-    if found.unit.dimension:
-        rate = dict(found.unit.dimension).get("[time]") == -1 and what == "a probability"
-        hint = "turn a rate into a chance with exponential(rate, time)" if rate else ""
-        raise InputError(f"{what} has no unit, but this is in [{found.unit}]", s.start_of(where), hint)
-    return found
-
-
-def logical(term: Term, where: s.Expression) -> Logical:
-    if isinstance(term, Logical):
-        return term
-    hint = "a chance that takes part in logic is declared as an event" if isinstance(term, Num) else ""
-    raise InputError(f"logic is needed, but '{brief(where)}' is {describe(term)}", s.start_of(where), hint)
-
-
-def decided(term: Term, where: s.Expression) -> int:
-    """The slot of something that is plainly true or false."""
-    if isinstance(term, Logical) and term.slot is not None:
-        return term.slot
-    chance = isinstance(term, Logical)
-    message = f"true or false is needed, but '{brief(where)}' is {'a matter of chance' if chance else describe(term)}"
-    raise InputError(message, s.start_of(where), "compare a number, as in x <= 1")
-
-
-def common_unit(numbers: Sequence[Num], place: Place, action: str) -> Unit:
-    check_temperatures(numbers, place, spans=action not in ("add", "subtract"))
-    units = [found.unit for found in numbers if not found.any_unit] or [ONE]
-    for unit in units:
-        if unit.dimension != units[0].dimension:
-            plain = not (unit.dimension and units[0].dimension)
-            hint = f"give the plain number its unit, such as [{unit if unit.dimension else units[0]}]" if plain else ""
-            raise InputError(f"units differ: cannot {action} {_kind(units[0])} and {_kind(unit)}", place, hint)
-    return units[0]
-
-
-def check_temperatures(numbers: Sequence[Num], place: Place, spans: bool = True) -> None:
-    """Beside degrees Celsius, a plain 0 or a difference would be taken for a point on the kelvin scale."""
-    if scale := next((found.unit for found in numbers if found.unit.offset), None):
-        if any(found.any_unit for found in numbers):
-            raise InputError("a plain 0 is unclear beside a temperature", place, f"write 0 [{scale}] or 0 [K]")
-        if spans and any(found.unit.is_span for found in numbers):
-            raise InputError(f"a difference of temperatures is not a temperature in [{scale}]", place, "use [K]")
-
-
-def _kind(unit: Unit) -> str:
-    return f"[{unit}]" if unit.dimension else "a plain number"

@@ -134,8 +134,8 @@ ONE = Unit()
 class Units:
     """The units that one model knows: its own first, so that a new Pint cannot change their meaning."""
 
-    def __init__(self) -> None:
-        self.own: dict[str, Symbol] = {}
+    def __init__(self, own: Mapping[str, Symbol] | None = None) -> None:
+        self.own = dict(own or {})
         self.used: set[str] = set()
         self._parsed: dict[str, Unit] = {}
 

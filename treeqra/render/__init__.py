@@ -1,1 +1,1 @@
-"""Results to tables, diagrams, plots and pages. Computes nothing."""
+"""Answers to tables and plots. Computes nothing."""

@@ -7,7 +7,7 @@ import re
 from collections.abc import Sequence
 from html import escape
 
-from treeqra.render.table import Page, Table, printable
+from treeqra.render.table import Printout, Table, printable
 
 _MARKDOWN = re.compile(r"[\\`*|$~&]|<(?=\S)(?![=\d])|\](?=[(\[])|(?<!\w)_|_(?!\w)|^[#>+]|^-(?= )")
 
@@ -26,9 +26,9 @@ def table_markdown(table: Table) -> str:
     return "\n".join(f"| {' | '.join(line)} |" for line in lines) + f"\n\n{markdown_text(note)}" * bool(note)
 
 
-def page_markdown(page: Page) -> str:
-    parts = [f"## {markdown_text(page.title)}", *map(markdown_text, page.lead)]
-    for table in page.tables:
+def printout_markdown(printout: Printout) -> str:
+    parts = [f"## {markdown_text(printout.title)}", *map(markdown_text, printout.lead)]
+    for table in printout.tables:
         if table.rows:
             parts += [f"### {markdown_text(table.title)}"] * bool(table.title) + [table_markdown(table)]
     return "\n\n".join(parts) + "\n"
@@ -65,8 +65,13 @@ def _breakable(text: str) -> str:
     return re.sub(r"\S{26,}", lambda word: re.sub(r"[_,.(]", r"\g<0><wbr>", word[0]), escape(text))
 
 
-def page_html(page: Page) -> str:
-    parts = [f"<h3>{escape(printable(page.title))}</h3>", *(f"<p>{escape(printable(text))}</p>" for text in page.lead)]
-    parts += (f"<h4>{escape(printable(table.title))}</h4>{table_html(table)}" for table in page.tables if table.rows)
+def printout_html(printout: Printout) -> str:
+    parts = [
+        f"<h3>{escape(printable(printout.title))}</h3>",
+        *(f"<p>{escape(printable(text))}</p>" for text in printout.lead),
+    ]
+    parts += (
+        f"<h4>{escape(printable(table.title))}</h4>{table_html(table)}" for table in printout.tables if table.rows
+    )
     # The classes stop a notebook from reading dollar signs as mathematics.
     return '<div class="tex2jax_ignore mathjax_ignore">' + "\n".join(parts) + "</div>"

@@ -5,11 +5,12 @@ from __future__ import annotations
 import json
 from typing import Any
 
-from treeqra.analysis.answer import SCHEMA, Answer, plain
+from treeqra.analysis.shared.answer import SCHEMA, Answer, plain
 from treeqra.errors import BudgetError, Diagnostic
 from treeqra.render.formats import TABLE_FORMATS
+from treeqra.render.lookup import printout_of
 from treeqra.render.numbers import outward
-from treeqra.render.table import Page, Table, columns
+from treeqra.render.table import Printout, Table, columns
 
 
 def json_text(document: Any) -> str:
@@ -20,16 +21,17 @@ def rendered(answer: Answer, form: str, table: str | None = None, width: int = 8
     if form == "json":
         return json_text(answer.to_dict())
     if form not in TABLE_FORMATS:
-        from treeqra.render.plots.figure import plot
+        from treeqra.render.plots import plotted
 
-        return plot(answer, form)
-    from treeqra.render.pages import page_of
+        return plotted(answer, form)
 
-    return rendered_page(page_of(answer), form, table, width, bold, [found.full_message for found in answer.warnings])
+    return rendered_printout(
+        printout_of(answer), form, table, width, bold, [found.full_message for found in answer.warnings]
+    )
 
 
-def rendered_page(
-    page: Page,
+def rendered_printout(
+    printout: Printout,
     form: str,
     table: str | None = None,
     width: int = 80,
@@ -39,12 +41,12 @@ def rendered_page(
     from treeqra.render import markup, spreadsheets, text
 
     if table is not None:
-        page = Page(page.title, [page.table(table)], page.lead)
+        printout = Printout(printout.title, [printout.table(table)], printout.lead)
     if form == "csv":
-        return spreadsheets.table_csv(page.table())
+        return spreadsheets.table_csv(printout.table())
     if form == "xlsx":
-        return spreadsheets.page_xlsx(page, warnings or [])
-    return markup.page_markdown(page) if form == "md" else text.page_text(page, width, bold)
+        return spreadsheets.printout_xlsx(printout, warnings or [])
+    return markup.printout_markdown(printout) if form == "md" else text.printout_text(printout, width, bold)
 
 
 def rendered_bounds(title: str, error: BudgetError, form: str) -> str | bytes:
@@ -63,7 +65,7 @@ def rendered_bounds(title: str, error: BudgetError, form: str) -> str | bytes:
         ]
     table = Table("bounds", "Bounds", columns("Name", "Kind", "Lower bound:rate", "Upper bound:rate", "Unit"), rows)
     lead = "No exact answer was reached. Each true value is guaranteed to lie between its bounds."
-    return rendered_page(Page(title, [table], [lead]), form)
+    return rendered_printout(Printout(title, [table], [lead]), form)
 
 
 def rendered_diagnostics(found: list[Diagnostic], form: str) -> str | bytes:
@@ -73,4 +75,4 @@ def rendered_diagnostics(found: list[Diagnostic], form: str) -> str | bytes:
         return "".join(f"{one}\n" for one in found)
     heads = columns("Severity", "File", "Line:count", "Column:count", "Message")
     table = Table("diagnostics", "", heads, [list(one.to_dict().values()) for one in found])
-    return rendered_page(Page("Errors and warnings", [table]), form)
+    return rendered_printout(Printout("Errors and warnings", [table]), form)

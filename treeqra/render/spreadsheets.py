@@ -9,7 +9,7 @@ from typing import Any
 
 from treeqra.errors import InputError
 from treeqra.render import numbers
-from treeqra.render.table import Page, Table, printable
+from treeqra.render.table import Printout, Table, printable
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _FORMATS = {"rate": "0.000E+00", "share": "0.0%", "count": "#,##0"}
@@ -35,14 +35,14 @@ def table_csv(table: Table) -> str:
     return out.getvalue()
 
 
-def page_xlsx(page: Page, warnings: list[str]) -> bytes:
+def printout_xlsx(printout: Printout, warnings: list[str]) -> bytes:
     """A sheet for each table, and one for the title, notes and warnings."""
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
 
-    if any(len(table.rows) > _MOST_SHEET_ROWS for table in page.tables):
+    if any(len(table.rows) > _MOST_SHEET_ROWS for table in printout.tables):
         raise InputError(f"a worksheet holds at most {_MOST_SHEET_ROWS:,} rows", hint="write CSV instead")
     book = Workbook(write_only=True)
 
@@ -57,7 +57,7 @@ def page_xlsx(page: Page, warnings: list[str]) -> bytes:
             made.font = Font(bold=True)
         return made
 
-    for table in page.tables:
+    for table in printout.tables:
         sheet = book.create_sheet(table.key)
         sheet.freeze_panes = "A2"
         for index, column in enumerate(table.columns):
@@ -68,9 +68,9 @@ def page_xlsx(page: Page, warnings: list[str]) -> bytes:
             sheet.append([cell(sheet, value, column.style) for value, column in zip(row, table.columns, strict=True)])
     about = book.create_sheet("about")
     for line in (
-        page.title,
-        *page.lead,
-        *(f"{table.key}: {table.note}" for table in page.tables if table.note),
+        printout.title,
+        *printout.lead,
+        *(f"{table.key}: {table.note}" for table in printout.tables if table.note),
         *warnings,
     ):
         about.append([cell(about, line)])

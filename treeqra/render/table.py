@@ -73,7 +73,9 @@ class Table:
 
 
 @dataclass
-class Page:
+class Printout:
+    """All the tables of one answer, under a title and some lines of text."""
+
     title: str
     tables: list[Table]
     lead: list[str] = field(default_factory=list)

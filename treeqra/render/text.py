@@ -6,18 +6,18 @@ import textwrap
 from collections.abc import Iterator
 from itertools import zip_longest
 
-from treeqra.render.table import Page, Table, printable
+from treeqra.render.table import Printout, Table, printable
 
 _GAP = "  "
 _LONGEST_WORD = 36
 
 
-def page_text(page: Page, width: int = 80, bold: bool = False) -> str:
+def printout_text(printout: Printout, width: int = 80, bold: bool = False) -> str:
     def title(text: str) -> list[str]:
         return [f"\x1b[1m{line}\x1b[0m" if bold else line for line in _wrap(printable(text), width)]
 
-    lines = title(page.title) + [line for text in page.lead for line in _wrap(printable(text), width)]
-    for table in page.tables:
+    lines = title(printout.title) + [line for text in printout.lead for line in _wrap(printable(text), width)]
+    for table in printout.tables:
         if table.rows:
             lines += ["", *(title(table.title) if table.title else ()), *_table(table, width)]
     return "\n".join(line.rstrip() for line in lines) + "\n"

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from treeqra.errors import InputError, choose_from
 from treeqra.formats.openpsa.elements import Element
-from treeqra.formats.openpsa.formulas import Formulas, Path, chosen, negated
+from treeqra.formats.openpsa.formulas import Formulas, PathSoFar, chosen, negated
 from treeqra.formats.openpsa.symbols import Namespace, Symbols, name_of
 from treeqra.language import syntax as s
 from treeqra.walk import Walk
@@ -20,8 +20,8 @@ _MOST_STEPS = 1_000_000
 _PARTS = ("define-functional-event", "define-sequence", "define-branch", "initial-state")
 
 
-class Step(NamedTuple):
-    """An instruction: something collected, a house event that is set, or a link."""
+class Instruction(NamedTuple):
+    """Something collected, a house event that is set, or a link."""
 
     element: Element
     expression: s.Expression | None = None
@@ -74,7 +74,7 @@ class EventTrees:
         return self._defined[tag, owner, name]
 
     def start(self, initiator: Element, name: str) -> Walk[None]:
-        path = Path(name_of(initiator) if self._tests_initiator else None, {})
+        path = PathSoFar(name_of(initiator) if self._tests_initiator else None, {})
         tree = yield self._event_tree(name_of(initiator, "event-tree"), initiator, path)
         tree.initiators.append(s.Name(initiator.place, name))
 
@@ -82,14 +82,14 @@ class EventTrees:
         reached = {key[0] for key in self._written}
         for (tag, owner, name), element in self._defined.items():
             if tag in ("define-event-tree", "define-branch") and element not in reached:
-                path = Path(None, {})
+                path = PathSoFar(None, {})
                 yield (self._tree(element, element, owner, path) if owner else self._event_tree(name, element, path))
 
-    def _event_tree(self, name: str, reference: Element, path: Path) -> Walk[s.Tree]:
+    def _event_tree(self, name: str, reference: Element, path: PathSoFar) -> Walk[s.Tree]:
         definition = self._find("define-event-tree", "", name, reference)
         return self._tree(definition, self._find("initial-state", name, "", definition), name, path._replace(states={}))
 
-    def _tree(self, definition: Element, body: Element, owner: str, path: Path) -> Walk[s.Tree]:
+    def _tree(self, definition: Element, body: Element, owner: str, path: PathSoFar) -> Walk[s.Tree]:
         key = (definition, path.initiator, frozenset(path.states.items()))
         if key not in self._written:
             self._written[key] = None
@@ -105,10 +105,10 @@ class EventTrees:
             raise InputError(f"'{name_of(definition)}' leads back to itself", definition.place)
         return written
 
-    def _branch(self, element: Element, owner: str, path: Path, valued: bool) -> Walk[tuple[s.Value, s.Node]]:
+    def _branch(self, element: Element, owner: str, path: PathSoFar, valued: bool) -> Walk[tuple[s.Value, s.Node]]:
         """A path's value is the first thing that it collects, and 1 if it starts with anything else."""
         *instructions, end = element.expect(1, None)
-        steps: list[Step] = yield self._instructions(instructions, path, None, ())
+        steps: list[Instruction] = yield self._instructions(instructions, path, None, ())
         first = steps.pop(0).expression if valued and steps and steps[0].expression else s.Number(element.place, "1")
         node: s.Node
         if end.tag == "fork":
@@ -126,8 +126,8 @@ class EventTrees:
             raise InputError(f"a path must end in <fork>, <sequence> or <branch>, not <{end.tag}>", end.place)
         return s.Value(first), self._after(steps, node)
 
-    def _sequence_end(self, sequence: Element, at: Element, path: Path) -> Walk[s.Node]:
-        steps: list[Step] = yield self._instructions(sequence.children, path, None, ())
+    def _sequence_end(self, sequence: Element, at: Element, path: PathSoFar) -> Walk[s.Node]:
+        steps: list[Instruction] = yield self._instructions(sequence.children, path, None, ())
         target = name_of(sequence)
         if steps and steps[-1].element.tag == "event-tree":
             link = steps.pop().element
@@ -136,7 +136,7 @@ class EventTrees:
             raise InputError(f"sequence '{target}' must end in its link on every path, or on none", sequence.place)
         return self._after(steps, s.Leaf(at.place, target))
 
-    def _fork(self, fork: Element, owner: str, path: Path) -> Walk[s.Node]:
+    def _fork(self, fork: Element, owner: str, path: PathSoFar) -> Walk[s.Node]:
         event = name_of(fork, "functional-event")
         barrier = self._barriers[self._find("define-functional-event", owner, event, fork)]
         branches = []
@@ -148,7 +148,7 @@ class EventTrees:
             branches.append(s.Branch(child.place, state, *(yield self._branch(child, owner, onward, True))))
         return s.Fork(fork.place, barrier, branches)
 
-    def _after(self, steps: list[Step], node: s.Node) -> s.Node:
+    def _after(self, steps: list[Instruction], node: s.Node) -> s.Node:
         for element, expression in reversed(steps):
             if expression:
                 node = s.Given(element.place, expression, node)
@@ -160,9 +160,9 @@ class EventTrees:
         return node
 
     def _instructions(
-        self, elements: list[Element], path: Path, only_if: s.Expression | None, rules: tuple[Element, ...]
-    ) -> Walk[list[Step]]:
-        steps: list[Step] = []
+        self, elements: list[Element], path: PathSoFar, only_if: s.Expression | None, rules: tuple[Element, ...]
+    ) -> Walk[list[Instruction]]:
+        steps: list[Instruction] = []
         for element in elements:
             tag, place = element.tag, element.place
             self._work += 1
@@ -172,13 +172,13 @@ class EventTrees:
                 logic, inner = tag == "collect-formula", element.only_child()
                 found = yield self._formulas.formula(inner, "") if logic else self._formulas.numeric(inner, "", path)
                 neutral = s.Truth(place, True) if logic else s.Number(place, "1")
-                steps.append(Step(element, chosen(only_if, found, neutral) if only_if else found))
+                steps.append(Instruction(element, chosen(only_if, found, neutral) if only_if else found))
             elif tag in ("set-house-event", "event-tree"):
                 if only_if:
                     raise element.unsupported("under a condition that depends on parameters")
                 if element.attributes.get("direction", "forward") != "forward":
                     raise element.unsupported("in any direction but forward")
-                steps.append(Step(element))
+                steps.append(Instruction(element))
             elif tag == "block":
                 steps += yield self._instructions(element.children, path, only_if, rules)
             elif tag == "rule":
@@ -193,11 +193,11 @@ class EventTrees:
         return steps
 
     def _conditional(
-        self, element: Element, path: Path, only_if: s.Expression | None, rules: tuple[Element, ...]
-    ) -> Walk[list[Step]]:
+        self, element: Element, path: PathSoFar, only_if: s.Expression | None, rules: tuple[Element, ...]
+    ) -> Walk[list[Instruction]]:
         test, *arms = element.expect(2, 3)
         condition = yield self._formulas.condition(test, "", path)
-        steps: list[Step] = []
+        steps: list[Instruction] = []
         for arm, holds in zip(arms, (condition, negated(condition)), strict=False):
             if not isinstance(holds, s.Truth):
                 both = s.Operation(element.place, "and", [only_if, holds]) if only_if else holds

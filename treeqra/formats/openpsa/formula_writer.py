@@ -10,13 +10,14 @@ from treeqra.errors import Diagnostic
 from treeqra.formats.openpsa.formulas import ARITHMETIC, CALLS, COMPARISONS
 from treeqra.formats.openpsa.tags import Tag, tag
 from treeqra.language import syntax as s
+from treeqra.language.calls import vote
 from treeqra.language.writer import expression_text
 from treeqra.walk import Walk
 
 _ELEMENTS = {operator: element for element, operator in (ARITHMETIC | COMPARISONS).items()} | {"neg": "neg"}
 
 
-class Meanings(Protocol):
+class Lookup(Protocol):
     """What only the compiled model knows."""
 
     def number(self, expression: s.Expression) -> float:
@@ -45,11 +46,11 @@ def joined(connective: str, operands: list[Tag]) -> Tag:
 
 
 class FormulaWriter:
-    def __init__(self, meanings: Meanings, warnings: list[Diagnostic]) -> None:
-        self._meanings, self._warnings = meanings, warnings
+    def __init__(self, lookup: Lookup, warnings: list[Diagnostic]) -> None:
+        self._lookup, self._warnings = lookup, warnings
 
     def _flattened(self, expression: s.Expression, as_what: str) -> float:
-        value, text = self._meanings.number(expression), expression_text(expression)
+        value, text = self._lookup.number(expression), expression_text(expression)
         shown = f"the plain number {value:.6g}" if as_what == "number" else f"plain {str(bool(value)).lower()}"
         message = f"'{text[:50]}{'...' * (len(text) > 50)}' has no Open-PSA form, and became {shown}"
         self._warnings.append(Diagnostic("warning", message, s.start_of(expression)))
@@ -66,20 +67,15 @@ class FormulaWriter:
         parts: list[Tag]
         match expression:
             case s.Name():
-                return self._meanings.reference(expression)
+                return self._lookup.reference(expression)
             case s.Truth():
                 return tag("constant", value=str(expression.value).lower())
-            case s.Call() if body := self._meanings.inlined(expression):
+            case s.Call() if body := self._lookup.inlined(expression):
                 inlined: Tag = yield self.formula(body)
                 return inlined
             case s.Call(function="atleast"):
-                named = {name.name: value for name, value in expression.named}
-                k, *voters = [*expression.arguments, *(named[key] for key in ("k", "inputs") if key in named)]
-                listed = len(voters) == 1 and isinstance(voters[0], s.Operation) and voters[0].operator == "list"
-                parts, needed = (
-                    (yield self._each("formula", voters[0].parts() if listed else voters)),
-                    int(self._meanings.number(k)),
-                )
+                k, voters = vote(expression)
+                parts, needed = (yield self._each("formula", voters)), int(self._lookup.number(k))
                 if needed in (1, len(parts)):
                     return joined("or" if needed == 1 else "and", parts)
                 return tag("atleast", *parts, min=str(needed))
@@ -89,7 +85,7 @@ class FormulaWriter:
                 "not",
                 "xor",
                 "if",
-            ) or self._meanings.is_logic(operands[0]):
+            ) or self._lookup.is_logic(operands[0]):
                 parts = yield self._each("formula", operands)
                 if operator in ("and", "or"):
                     return joined(operator, parts)
@@ -103,7 +99,7 @@ class FormulaWriter:
         """Open-PSA takes a distribution's mean as the point value, so it can hold both only if they agree."""
         point, uncertainty, _ = value
         if point and uncertainty:
-            centre, mean = self._meanings.number(point), self._meanings.number(uncertainty)
+            centre, mean = self._lookup.number(point), self._lookup.number(uncertainty)
             if abs(mean - centre) <= 1e-14 * abs(centre):
                 return self.numeric(uncertainty)
             message = "this distribution is left out, because its mean is not the point value"
@@ -111,16 +107,16 @@ class FormulaWriter:
         return self.numeric(value.parts()[0])
 
     def numeric(self, expression: s.Expression) -> Walk[Tag]:
-        meanings = self._meanings
+        lookup = self._lookup
         found: Tag | None = None
         match expression:
             case s.Number() | s.WithUnit(operand=s.Number() | s.Operation(operator="neg", operands=[s.Number()])):
-                found = plain(meanings.number(expression))
+                found = plain(lookup.number(expression))
             case s.Name():
-                found = meanings.reference(expression)
+                found = lookup.reference(expression)
             case s.WithUnit():
                 zero, one = (
-                    meanings.number(s.WithUnit(expression.place, s.Number(expression.place, n), expression.unit))
+                    lookup.number(s.WithUnit(expression.place, s.Number(expression.place, n), expression.unit))
                     for n in "01"
                 )
                 scaled = tag("mul", (yield self.numeric(expression.operand)), plain(one - zero))
@@ -133,9 +129,9 @@ class FormulaWriter:
                 )
             case s.Operation():
                 found = tag(_ELEMENTS[expression.operator], *(yield self._each("numeric", expression.operands)))
-            case s.Call() if body := meanings.inlined(expression):
+            case s.Call() if body := lookup.inlined(expression):
                 found = yield self.numeric(body)
-            case s.Call() if (arguments := meanings.arguments(expression)) is not None:
+            case s.Call() if (arguments := lookup.arguments(expression)) is not None:
                 found = yield self._call(expression, arguments)
         return found or plain(self._flattened(expression, "number"))
 
@@ -161,7 +157,7 @@ class FormulaWriter:
     def _is_knife_edge(self, comparison: s.Operation) -> bool:
         """Sides that differ by rounding alone are equal here, and need not be elsewhere."""
         written = all(isinstance(side, s.Number | s.Name) for side in comparison.operands)
-        left, right = map(self._meanings.number, comparison.operands)
+        left, right = map(self._lookup.number, comparison.operands)
         return math.isclose(left, right, rel_tol=1e-13) and not (written and left == right)
 
     def _condition(self, expression: s.Expression) -> Walk[Tag]:
@@ -170,7 +166,7 @@ class FormulaWriter:
         if (
             isinstance(expression, s.Operation)
             and expression.operator in s.COMPARISONS
-            and not self._meanings.is_logic(expression.operands[0])
+            and not self._lookup.is_logic(expression.operands[0])
             and not self._is_knife_edge(expression)
         ):
             return tag(_ELEMENTS[expression.operator], *(yield self._each("numeric", expression.operands)))

@@ -59,7 +59,7 @@ _BOOLEAN = {"bool", "not", "and", "or", "test-initiating-event", "test-functiona
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 
-class Path(NamedTuple):
+class PathSoFar(NamedTuple):
     """What an event tree's conditions may ask about."""
 
     initiator: str | None
@@ -134,7 +134,7 @@ class Formulas:
                 )
         return list(kept.values())
 
-    def numeric(self, element: Element, scope: str, path: Path | None = None) -> Walk[s.Expression]:
+    def numeric(self, element: Element, scope: str, path: PathSoFar | None = None) -> Walk[s.Expression]:
         tag, place = element.tag, element.place
         if tag in ("float", "int"):
             element.expect(0, 0)
@@ -155,13 +155,13 @@ class Formulas:
         result: s.Expression = yield translate(element, scope, path)
         return result
 
-    def _each(self, elements: list[Element], scope: str, path: Path | None) -> Walk[list[s.Expression]]:
+    def _each(self, elements: list[Element], scope: str, path: PathSoFar | None) -> Walk[list[s.Expression]]:
         operands = []
         for element in elements:
             operands.append((yield self.numeric(element, scope, path)))
         return operands
 
-    def _operation(self, element: Element, scope: str, path: Path | None) -> Walk[s.Expression]:
+    def _operation(self, element: Element, scope: str, path: PathSoFar | None) -> Walk[s.Expression]:
         tag, place, count = element.tag, element.place, len(element.children)
         if tag in (*ARITHMETIC, "neg", "min", "max", "mean"):
             exactly = {"neg": 1, "pow": 2}.get(tag)
@@ -184,7 +184,7 @@ class Formulas:
             place, function, [], [(s.Name(place, name), x) for name, x in zip(names.split(), operands, strict=True)]
         )
 
-    def _switch(self, element: Element, scope: str, path: Path | None) -> Walk[s.Expression]:
+    def _switch(self, element: Element, scope: str, path: PathSoFar | None) -> Walk[s.Expression]:
         *cases, default = element.expect(3, 3) if element.tag == "ite" else element.expect(1, None)
         if element.tag == "switch" and (odd := next((case for case in cases if case.tag != "case"), None)):
             raise odd.unsupported("in place of a <case>")
@@ -193,7 +193,7 @@ class Formulas:
             result = chosen((yield self.condition(test, scope, path)), (yield self.numeric(value, scope, path)), result)
         return result
 
-    def _histogram(self, element: Element, scope: str, path: Path | None) -> Walk[s.Expression]:
+    def _histogram(self, element: Element, scope: str, path: PathSoFar | None) -> Walk[s.Expression]:
         place, (start, *bins) = element.place, element.expect(2, None)
         message = "a <histogram> is read as the specification says: each bin's value, weighted by its width"
         self._warnings.append(Diagnostic("warning", message, place, "SCRAM reads the values as weights instead"))
@@ -202,7 +202,7 @@ class Formulas:
         widths: list[s.Expression] = [s.Operation(place, "-", [high, low]) for low, high in pairwise(limits)]
         return s.Call(place, "empirical", [s.Operation(place, "list", values), s.Operation(place, "list", widths)])
 
-    def condition(self, element: Element, scope: str, path: Path | None) -> Walk[s.Expression]:
+    def condition(self, element: Element, scope: str, path: PathSoFar | None) -> Walk[s.Expression]:
         tag, place = element.tag, element.place
         if tag == "bool":
             return s.Truth(place, element.truth())

@@ -14,7 +14,7 @@ from treeqra.formats.openpsa.symbols import Namespace, Symbols, name_of
 from treeqra.language import syntax as s
 from treeqra.walk import finish
 
-GROUP_MODELS = {
+GROUP_ELEMENTS = {
     "beta-factor": "beta_factor",
     "MGL": "multiple_greek_letter",
     "alpha-factor": "alpha_factor",
@@ -175,7 +175,7 @@ class _Translator:
 
     def _group_model(self, group: Element, scope: str) -> s.Expression:
         place, model = group.place, group["model"]
-        if model not in GROUP_MODELS:
+        if model not in GROUP_ELEMENTS:
             raise InputError(f"the common-cause model '{model}' is not supported", place)
         members, _, given = group.expect(3, 3)
         factors = given.children if given.tag == "factors" else [given]
@@ -197,7 +197,7 @@ class _Translator:
         total = finish(self._formulas.numeric(_part(group, "distribution").only_child(), scope))
         return s.Call(
             place,
-            GROUP_MODELS[model],
+            GROUP_ELEMENTS[model],
             [total, listed[0] if model == "beta-factor" else s.Operation(place, "list", listed)],
         )
 

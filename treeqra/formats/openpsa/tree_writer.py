@@ -13,7 +13,7 @@ from treeqra.formats.openpsa.tags import Identifiers, Tag, described, tag
 from treeqra.language import syntax as s
 from treeqra.walk import Walk, finish
 
-Values = Callable[[s.Fork], dict[str, s.Value | None]]
+ForkValues = Callable[[s.Fork], dict[str, s.Value | None]]
 """Each state's value at a fork; none for the one that takes the rest."""
 
 
@@ -22,7 +22,7 @@ class TreeWriter:
         self,
         declarations: Mapping[tuple[str, str], s.Declaration],
         formulas: FormulaWriter,
-        values_at: Values,
+        values_at: ForkValues,
         is_logic: Callable[[s.Expression], bool],
         events: Identifiers,
     ) -> None:

@@ -1,0 +1,66 @@
+"""What drives a figure."""
+
+import math
+
+import pytest
+from support.helpers import close
+from support.places import MODELS
+
+import treeqra
+
+ISHIGAMI = """param a ~ uniform(-pi(), pi()) param b ~ uniform(-pi(), pi()) param c ~ uniform(-pi(), pi())
+result y = sin(a) + 7 * sin(b)^2 + 0.1 * c^4 * sin(a)"""
+
+
+def test_elasticities_swings_and_margin():
+    text = "param a = 2 [m] ~ normal(2 [m], 10 [cm]) param b = 4 param c ~ normal(3, 0.2) param d = 1 - c / 6 result y = a^2 / sqrt(b) * d"
+    found = treeqra.loads(text).sensitivity()
+    assert {name: item.elasticity for name, item in found.parameters.items()} == close(
+        {"a": 2, "b": -0.5, "c": -1}, 1e-7
+    )
+    assert found.margin == close(math.hypot(0.1, 0.2 / 3), 1e-7)
+    assert (found.parameters["a"].high, found.parameters["b"].at_low) == close(
+        (2 + 0.16448536, 2 / math.sqrt(3.6)), 1e-7
+    )
+    assert found.parameters["a"].first_order == close(9 / 13, 1e-6)
+
+
+def test_a_parameter_behind_a_complement_is_counted_once():
+    parameters = treeqra.load(MODELS / "tunnel.tree").sensitivity("risk").parameters
+    assert {name for name, item in parameters.items() if item.uncertain} == {
+        "p_release",
+        "traffic",
+        "p_caught",
+        "p_tprd_fails",
+    }
+
+
+def test_a_derived_uncertain_parameter_follows_its_source():
+    found = treeqra.loads("param a = 2 param b = a * uniform(0.5, 1.5) result y = a * b").sensitivity()
+    assert (found.parameters["a"].elasticity, found.parameters["b"].elasticity) == close((2, 1), 1e-7)
+
+
+def test_sobol_indices_of_the_ishigami_function():
+    found = treeqra.loads(ISHIGAMI).sensitivity(method="sobol", n=8192)
+    for name, known in {"a": (0.3139, 0.5576), "b": (0.4424, 0.4424), "c": (0, 0.2437)}.items():
+        item = found.parameters[name]
+        assert (item.first_order, item.total) == pytest.approx(known, abs=0.01)
+        assert item.first_order_interval[0] < known[0] < item.first_order_interval[1]
+        assert item.total_interval[0] < known[1] < item.total_interval[1]
+    assert treeqra.loads(ISHIGAMI).sensitivity(method="sobol", n=8192).to_dict() == found.to_dict()
+
+
+def test_no_margin_is_given_for_a_distribution_inside_another():
+    found = treeqra.loads("param mu = 1 ~ normal(1, 0.5) param x = 1 ~ normal(mu, 0.01) result r = 2 * x").sensitivity()
+    assert math.isnan(found.margin) and "no first-order margin: mu" in found.warnings[0].message
+
+
+def test_an_uncertain_entry_of_a_list_is_one_input():
+    model = treeqra.loads("param xs = [uniform(0, 1), 2] param a = item(xs, 1) param b = min(xs) result r = a + b")
+    assert model.sensitivity().margin == close(2 / math.sqrt(12), 1e-6)
+
+
+def test_sensitivity_keeps_an_averages_clock_running():
+    text = "param mission_time = 1 [yr] event e = exponential(uniform(0.9e-9 [/h], 1.1e-9 [/h]), mission_time) result r = average(e)"
+    moved = treeqra.loads(text).sensitivity().parameters["e (draw)"]
+    assert (moved.at_low, moved.at_high) == close((0.91e-9 * 4380, 1.09e-9 * 4380), 1e-4)

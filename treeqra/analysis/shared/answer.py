@@ -1,0 +1,74 @@
+"""What every analysis returns. Attribute names and JSON keys are the same."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields, is_dataclass
+from typing import Any
+
+from treeqra.errors import Diagnostic
+from treeqra.model.checked import CheckedModel
+from treeqra.model.names import NEVER_USED
+
+_MOST_UNUSED = 5
+SCHEMA = 1
+NOT_IN_JSON = {"json": False}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Answer:
+    model: str
+    cases: list[str] = field(default_factory=list)
+    set: dict[str, str] = field(default_factory=dict)
+    warnings: list[Diagnostic] = field(default_factory=list)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON document: full precision, with infinity as "inf" and an undefined figure as null.
+
+        >>> treeqra.loads("event a = 0.1  gate top = a").run().to_dict()["gates"]
+        {'top': 0.1}
+        """
+        return {"schema": SCHEMA, **plain(self)}
+
+
+@dataclass(frozen=True)
+class Figure:
+    value: float
+    unit: str
+    label: str | None = None
+
+
+def heading(model: CheckedModel, *warnings: Iterable[Diagnostic]) -> dict[str, Any]:
+    """The fields of `Answer` for a model."""
+    found = dict.fromkeys(warning for group in (model.warnings, *warnings) for warning in group)
+    # A plant's model has hundreds of spare events, which would bury the warnings that matter.
+    if len(unused := [warning for warning in found if warning.message.endswith(NEVER_USED)]) > _MOST_UNUSED:
+        for warning in unused:
+            del found[warning]
+        found[Diagnostic("warning", f"{len(unused):,} declarations are never used", hint="check lists them")] = None
+    return {"model": model.title, "cases": list(model.cases), "set": dict(model.settings), "warnings": list(found)}
+
+
+def plain(value: Any) -> Any:
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None if math.isnan(value) else str(float(value))
+    if isinstance(value, Diagnostic):
+        return value.to_dict()
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if is_dataclass(value):
+        return {f.name: plain(getattr(value, f.name)) for f in fields(value) if f.metadata.get("json", True)}
+    return value
+
+
+def ratio(part: float, whole: float) -> float:
+    """Infinite if only the divisor is 0, and NaN if both are."""
+    return float(part) / float(whole) if whole else math.copysign(math.inf, part) if part else math.nan
+
+
+def case_title(model: str, cases: Iterable[str], settings: Mapping[str, str]) -> str:
+    changes = [*(f"case {case}" for case in cases), *(f"{name} = {text}" for name, text in settings.items())]
+    return model + f" ({', '.join(changes)})" * bool(changes)

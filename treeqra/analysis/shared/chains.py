@@ -1,0 +1,64 @@
+"""Lists a model's branch chains, up to a limit, and puts their probabilities on the tape."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import treeqra.defaults as defaults
+from treeqra.compiler.working_copy import WorkingCopy
+from treeqra.engine.logic import TRUE
+from treeqra.model.flow import Edge, Route
+from treeqra.model.tape import Tape
+
+_STEPS_PER_CHAIN = 200  # On average: very long chains use the limit up sooner.
+
+
+class Reach(NamedTuple):
+    """What a path has gathered: the product of its independent chances, and the conjunction of its logic."""
+
+    chance: int
+    literal: int = TRUE
+
+    def after(self, edge: Edge, tape: Tape) -> Reach:
+        if edge.chance is not None:
+            return Reach(tape.add("*", (self.chance, edge.chance)), self.literal)
+        return Reach(self.chance, tape.logic.all_of([self.literal, edge.literal]))
+
+    def slot(self, tape: Tape) -> int:
+        return self.chance if self.literal == TRUE else tape.add("*", (self.chance, tape.probability(self.literal)))
+
+
+class Listed(NamedTuple):
+    name: str
+    number: int  # Within its tree, from 1.
+    route: Route
+    probability: int
+
+
+def chain_name(model: WorkingCopy, tree: str, names: list[str | None], number: int) -> str:
+    """The names along a path. A path whose end has none gets its number."""
+    given = [name for name in names if name]
+    if names[-1]:
+        return ".".join(given)
+    several = model.flow.starts and model.flow.starts[0].tree != model.flow.starts[-1].tree
+    return ".".join([*(given or [tree] * bool(several)), str(number)])
+
+
+def list_chains(model: WorkingCopy, limit: int) -> tuple[list[Listed], int]:
+    """The first chains, and the number of all."""
+    tape, flow = model.tape, model.flow
+    counts = flow.chain_counts()
+    total = sum(counts[start.junction] for start in flow.starts)
+    listed: list[Listed] = []
+    steps = 0
+    for start in flow.starts:
+        for number, route in enumerate(flow.routes(start), 1):
+            if len(listed) >= limit or steps > max(limit, defaults.CHAINS_LISTED) * _STEPS_PER_CHAIN:
+                return listed, total
+            steps += len(route.steps)
+            reach = Reach(tape.constant(1.0))
+            for _, edge in route.steps:
+                reach = reach.after(edge, tape)
+            names = [*(junction.chain for junction, _ in route.steps), route.end.chain]
+            listed.append(Listed(chain_name(model, start.tree, names, number), number, route, reach.slot(tape)))
+    return listed, total

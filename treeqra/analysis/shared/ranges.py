@@ -1,0 +1,72 @@
+"""Ranges of a parameter as users type them: `frr=5min..120min`, `p=1e-4..1:log:9`, `frr=8min,30min`."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from treeqra.analysis.shared.targets import typed_number
+from treeqra.compiler.working_copy import WorkingCopy
+from treeqra.engine.arrays import Floats
+from treeqra.errors import InputError
+from treeqra.language.words import canonical
+from treeqra.model.units import Unit
+
+MOST_POINTS = 100_000
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_TOP_LEVEL_COMMA = re.compile(r",(?![^(\[]*[)\]])")
+
+
+def split_setting(text: str, example: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals or not name.strip() or not value.strip():
+        raise InputError(f"'{text}' is not NAME=VALUE", hint=f"write it like {example}")
+    return canonical(name.strip().strip("`")), value.strip()
+
+
+def _numbers(model: WorkingCopy, texts: list[str], origin: str, unit: Unit) -> list[float]:
+    """A unit on the last value serves the bare numbers before it: `5..120min`."""
+    last = re.fullmatch(rf"{_NUMBER}\s*(\[.*\]|/?(?:[^\W\d]|[%°])[\w/^°]*)", texts[-1].strip())
+    suffix = f" {last[1]}" if last else ""
+    return [
+        typed_number(model, text + suffix * bool(re.fullmatch(_NUMBER, text.strip())), origin, unit) for text in texts
+    ]
+
+
+def read_ends(model: WorkingCopy, text: str, origin: str, unit: Unit) -> tuple[float, float]:
+    if text.count("..") != 1:
+        raise InputError(f"'{text}' is not a range", hint="write it like 5min..120min")
+    low, high = _numbers(model, text.split(".."), origin, unit)
+    if low == high:
+        raise InputError(f"the ends of '{text}' are the same")
+    return low, high
+
+
+def read_values(
+    model: WorkingCopy, name: str, values: str | Iterable[object], points: int, log: bool
+) -> tuple[Floats, bool]:
+    """In SI, and whether they belong on a logarithmic axis."""
+    unit, origin = model.number(name).unit, f"--over {name}"
+    if not isinstance(values, str):
+        listed = [typed_number(model, value, origin, unit) for value in values]
+        if not listed:
+            raise InputError(f"there are no values for '{name}'")
+        return np.array(listed), log
+    text, *options = values.split(":")
+    for option in map(str.strip, options):
+        if option in ("log", "lin", "linear"):
+            log = option == "log"
+        elif option.isdecimal() and len(option) < 10:
+            points = int(option)
+        else:
+            raise InputError(f"':{option}' means nothing after a range", hint="write :log, or the number of points")
+    if ".." not in text:
+        return np.array(_numbers(model, _TOP_LEVEL_COMMA.split(text), origin, unit)), log
+    low, high = read_ends(model, text, origin, unit)
+    if not 2 <= points <= MOST_POINTS:
+        raise InputError(f"a range has from 2 to {MOST_POINTS:,} points")
+    if log and min(low, high) <= 0:
+        raise InputError("a logarithmic range must lie above 0")
+    return (np.geomspace if log else np.linspace)(low, high, points), log

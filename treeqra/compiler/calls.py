@@ -1,0 +1,156 @@
+"""Compiles calls: to the model's own functions, to the language's, and to the library."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+from treeqra.compiler import kinds
+from treeqra.compiler.expressions import Expressions, Scope
+from treeqra.compiler.memo import Memo
+from treeqra.compiler.problems import Problems
+from treeqra.errors import InputError, did_you_mean
+from treeqra.language import syntax as s
+from treeqra.language.calls import LANGUAGE_FUNCTIONS, bind, packed
+from treeqra.language.writer import brief
+from treeqra.library import registry
+from treeqra.library.function import Argument, Function
+from treeqra.model.tape import CallPlan, Tape
+from treeqra.model.terms import Listing, Num, Term
+from treeqra.model.units import ONE, Unit, signature_unit
+from treeqra.walk import Walk
+
+MOST_EXPANSIONS = 200_000
+_OTHER_NAMES = {"log": "write ln or log10", "pow": "write x ^ y", "avg": "did you mean 'mean'?"}
+
+
+class Calls:
+    """`language` has the part of the compiler whose method compiles each of the language's own functions."""
+
+    def __init__(
+        self,
+        tape: Tape,
+        own: Mapping[str, s.Declaration],
+        language: Mapping[str, object],
+        problems: Problems,
+        memo: Memo,
+        expressions: Expressions,
+    ) -> None:
+        self._tape, self._own, self._language = tape, own, language
+        self._problems, self._memo, self._expressions = problems, memo, expressions
+        self._expansions = 0
+        self._draws = Counter[str]()
+
+    def compile(self, call: s.Call, scope: Scope) -> Walk[Term]:
+        """A model's own functions come first, so that a new built-in never changes an old model."""
+        name = call.function
+        if isinstance(own := self._own.get(name), s.Function):
+            return self._expand(own, call, scope)
+        if name in LANGUAGE_FUNCTIONS:
+            walk: Walk[Term] = getattr(self._language[name], name)(call, LANGUAGE_FUNCTIONS[name].bind(call), scope)
+            return walk
+        if function := registry.find(name):
+            return self._call_library(function, call, scope)
+        known = [*self._own, *LANGUAGE_FUNCTIONS, *registry.names()]
+        hint = _OTHER_NAMES.get(name) or did_you_mean(name, known) or "see: treeqra functions"
+        raise InputError(f"unknown function '{name}'", call.place, hint)
+
+    def _expand(self, function: s.Function, call: s.Call, scope: Scope) -> Walk[Term]:
+        names = [parameter.name for parameter in function.parameters]
+        bound = bind(call, names, names)
+        terms = yield self._expressions.each(list(bound.values()), scope)
+        self._expansions += 1
+        if self._expansions > MOST_EXPANSIONS:
+            message = f"the model's functions call each other more than {MOST_EXPANSIONS:,} times"
+            raise self._problems.stop(message, call.place)
+        assert function.value and function.value.point
+        with self._memo.visiting(f"{function.name}()", call.place):
+            inside = scope._replace(arguments=dict(zip(bound, terms, strict=True)))
+            term: Term = yield self._expressions.compile(function.value.point, inside)
+        return term
+
+    def _call_library(self, function: Function, call: s.Call, scope: Scope) -> Walk[Term]:
+        arguments = function.arguments
+        if len(arguments) == 1 and arguments[0].quantity.kind == "list" and len(call.arguments) > 1:
+            call = packed(call, 0)
+        names, required = [a.name for a in arguments], [a.name for a in arguments if a.required]
+        bound = bind(call, names, required, sum(not argument.by_name_only for argument in arguments))
+        terms = dict(zip(bound, (yield self._expressions.each(list(bound.values()), scope)), strict=True))
+        units = _UnitCheck(function)
+        slots: list[int] = []
+        layout: list[tuple[str, Any]] = []
+        for argument in arguments:
+            if argument.name not in bound:
+                layout.append(("fixed", argument.default))
+                continue
+            term, where = terms[argument.name], bound[argument.name]
+            if argument.choices:
+                if not isinstance(term, str) or term not in argument.choices:
+                    hint = "write one of: " + ", ".join(f'"{choice}"' for choice in argument.choices)
+                    raise InputError(f"'{function.name}' has no such {argument.name}", s.start_of(where), hint)
+                layout.append(("fixed", term))
+            elif argument.quantity.kind == "flag":
+                layout.append(("slot", None))
+                slots.append(kinds.decided(term, where))
+            else:
+                numbers = units.admit(argument, term, where)
+                layout.append(("list", len(numbers)) if argument.quantity.kind == "list" else ("slot", None))
+                slots += (found.slot for found in numbers)
+        plan = CallPlan(function, tuple(layout))
+        if not function.quantile:
+            return Num(self._tape.add("call", slots, plan, call.place), units.result())
+        slot = self._tape.add_unique("call", slots, plan, call.place)
+        self._draws[scope.owner] += 1
+        count = self._draws[scope.owner]
+        self._tape.draws[slot] = scope.owner if count == 1 else f"{scope.owner}#{count}"
+        return Num(slot, units.result())
+
+
+class _UnitCheck:
+    """Checks one call's units, learning what each `{A}` stands for from the first argument that has it."""
+
+    def __init__(self, function: Function) -> None:
+        self._function = function
+        self._known: dict[str, Unit] = {}
+        self._alike: list[Num] = []
+
+    def admit(self, argument: Argument, term: Term, where: s.Expression) -> list[Num]:
+        subject, place = f"'{argument.name}' of '{self._function.name}'", s.start_of(where)
+        if argument.quantity.kind != "list":
+            numbers = [kinds.number(term, where)]
+        elif isinstance(term, Listing) and term.items:
+            numbers = list(term.items)
+        else:
+            raise InputError(f"{subject} must be a list of numbers, such as [1, 2]", place)
+        for found in numbers:
+            if argument.quantity.absolute and found.unit.offset:
+                raise InputError(f"{subject} cannot be in [{found.unit}]", place, "write it in [K]")
+            wanted = found.unit if found.any_unit else self._wanted(argument.quantity.unit, found.unit)
+            if wanted.dimension != found.unit.dimension:
+                hint = f"write {brief(where)} [{wanted}]" if isinstance(where, s.Number) else ""
+                hint = hint if wanted.dimension else f"divide it by a value in [{found.unit}]"
+                raise InputError(f"{subject} must be {wanted.describe()}, but is {found.unit.describe()}", place, hint)
+        if argument.quantity.unit == "{A}" and not argument.quantity.absolute:
+            self._alike += numbers
+            kinds.check_temperatures(self._alike, place)
+        return numbers
+
+    def _wanted(self, text: str, given: Unit) -> Unit:
+        fixed, holders = signature_unit(text)
+        if unknown := [pair for pair in holders if pair[0] not in self._known]:
+            name, power = unknown[0]
+            rest = self._unit(text)
+            self._known[name] = given if power == 1 and not fixed.symbols else (given * rest**-1) ** (1 / power)
+        return self._unit(text)
+
+    def _unit(self, text: str) -> Unit:
+        unit, holders = signature_unit(text)
+        for name, power in holders:
+            known = self._known.get(name, ONE)
+            unit = known if text == name else unit * known**power
+        return unit
+
+    def result(self) -> Unit:
+        unit = self._unit(self._function.returns.unit)
+        return unit * ONE if self._function.returns.absolute else unit

@@ -1,0 +1,98 @@
+"""Common-cause groups: each member becomes the OR of the shared events that fail it.
+
+With m members of total failure probability Q, one event that fails k given members has probability
+  beta factor    (1 - beta) Q for k = 1, and beta Q for k = m
+  Greek letters  rho_1 ... rho_k (1 - rho_k+1) Q / C(m-1, k-1), where rho = 1, beta, gamma, ..., 0
+  alpha factor   k alpha_k Q / (C(m-1, k-1) sum of j alpha_j), or alpha_k Q / C(m-1, k-1) if staggered
+  phi factor     phi_k Q
+"""
+
+from __future__ import annotations
+
+from functools import reduce
+from itertools import combinations
+from math import comb
+
+from treeqra.compiler import kinds
+from treeqra.compiler.expressions import Expressions, Scope
+from treeqra.errors import InputError
+from treeqra.language import syntax as s
+from treeqra.language.calls import GROUP_MODELS
+from treeqra.model.tape import Tape
+from treeqra.model.terms import Listing, Logical, Term
+from treeqra.walk import Walk
+
+LARGEST_GROUP = 12
+_ROUNDED_FACTORS = 1e-3  # Published factors are rounded, so they seldom sum to exactly 1.
+
+
+def compile_group(tape: Tape, expressions: Expressions, group: s.CommonCause) -> Walk[dict[str, Logical]]:
+    size = len(group.members)
+    call = group.value and not group.value.uncertainty and group.value.point
+    if not isinstance(call, s.Call) or call.function not in GROUP_MODELS:
+        raise InputError(
+            f"a common-cause group needs one of: {', '.join(GROUP_MODELS)}", group.place, "write beta_factor(0.01, 0.1)"
+        )
+    model, signature = call.function, GROUP_MODELS[call.function]
+    if size < 2 or (size > LARGEST_GROUP and model != "beta_factor"):
+        raise InputError(f"a group has from 2 to {LARGEST_GROUP} members (more with beta_factor)", group.place)
+    bound = signature.bind(call)
+    terms = dict(zip(bound, (yield expressions.each(list(bound.values()), Scope.of(group.name))), strict=True))
+
+    def chance(term: Term, argument: str) -> int:
+        slot = kinds.plain_number(term, bound[argument], "a probability").slot
+        return tape.add_unique("chance", (slot,), f"{group.name}.{argument}", s.start_of(bound[argument]))
+
+    total, given = chance(terms["total"], "total"), terms[signature.required[1]]
+    if model == "beta_factor":
+        beta = chance(given, "beta")
+        shares = {1: tape.complement(beta), size: beta}
+    else:
+        count = size - (model == "multiple_greek_letter")
+        if not isinstance(given, Listing) or len(given.items) != count:
+            raise InputError(f"{size} members need a list of {count} factors", s.start_of(bound["factors"]))
+        factors = [chance(item, "factors") for item in given.items]
+        if model == "multiple_greek_letter":
+            shares = _greek_shares(tape, factors)
+        else:
+            total = _if_whole(tape, total, factors, call)
+            staggered = (
+                kinds.decided(terms["staggered"], bound["staggered"]) if "staggered" in bound else tape.constant(0.0)
+            )
+            shares = dict(enumerate(factors, 1)) if model == "phi_factor" else _alpha_shares(tape, factors, staggered)
+    causes: dict[str, list[int]] = {member.name: [] for member in group.members}
+    for order, share in shares.items():
+        slot = tape.check(tape.add("*", (share, total), place=call.place))
+        for members in combinations(causes, order):
+            literal = tape.variable(f"{group.name}[{','.join(members)}]", "event", slot)
+            for member in members:
+                causes[member].append(literal)
+    return {member: Logical(tape.logic.any_of(literals)) for member, literals in causes.items()}
+
+
+def _if_whole(tape: Tape, total: int, factors: list[int], call: s.Call) -> int:
+    for operator, limit in (("<=", 1 + _ROUNDED_FACTORS), (">=", 1 - _ROUNDED_FACTORS)):
+        holds = tape.add(operator, (tape.total(factors), tape.constant(limit)))
+        total = tape.add("guard", (total, holds), f"the factors of {call.function} must sum to 1", call.place)
+    return total
+
+
+def _product(tape: Tape, *slots: int) -> int:
+    return reduce(lambda a, b: tape.add("*", (a, b)), slots)
+
+
+def _greek_shares(tape: Tape, letters: list[int]) -> dict[int, int]:
+    stops = [*map(tape.complement, letters), tape.constant(1.0)]
+    return {
+        k: _product(tape, tape.constant(1 / comb(len(letters), k - 1)), *letters[: k - 1], stop)
+        for k, stop in enumerate(stops, 1)
+    }
+
+
+def _alpha_shares(tape: Tape, alphas: list[int], staggered: int) -> dict[int, int]:
+    weighted = [_product(tape, tape.constant(float(k)), alpha) for k, alpha in enumerate(alphas, 1)]
+    shares = {}
+    for k, alpha in enumerate(alphas, 1):
+        chosen = tape.add("if", (staggered, alpha, tape.add("/", (weighted[k - 1], tape.total(weighted)))))
+        shares[k] = _product(tape, tape.constant(1 / comb(len(alphas) - 1, k - 1)), chosen)
+    return shares

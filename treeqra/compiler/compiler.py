@@ -1,0 +1,172 @@
+"""Joins the parts of the compiler, and takes them through a model's declarations."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import TypeVar
+
+from treeqra.compiler.calls import Calls
+from treeqra.compiler.definitions import Definitions
+from treeqra.compiler.expressions import Expressions, Scope
+from treeqra.compiler.figure_functions import FigureFunctions
+from treeqra.compiler.forks import Forks
+from treeqra.compiler.memo import Memo
+from treeqra.compiler.outcomes import Outcomes
+from treeqra.compiler.problems import Problems, Stopped
+from treeqra.compiler.requirements import Requirements
+from treeqra.compiler.sheet_functions import SheetFunctions
+from treeqra.compiler.trees import Trees
+from treeqra.compiler.unused import unused
+from treeqra.errors import Diagnostic, InputError, Place, did_you_mean
+from treeqra.language import syntax as s
+from treeqra.language.calls import FIGURE_FUNCTIONS, SHEET_FUNCTIONS
+from treeqra.model.checked import CheckedModel, Measure, Override, Requirement
+from treeqra.model.flow import Flow
+from treeqra.model.names import Names
+from treeqra.model.tape import Tape
+from treeqra.model.terms import Logical, Num, Term
+from treeqra.model.units import Units
+from treeqra.walk import Walk, finish
+
+T = TypeVar("T")
+
+
+class Compiler:
+    """Each part is handed only the parts that it needs. They reach back through `Meanings` alone, which this is.
+
+    `base` is the model without overrides, and `forced` a barrier with a state. With `resumed`, the compiler goes on
+    from a finished model, whose tape must be open.
+    """
+
+    def __init__(
+        self,
+        names: Names,
+        overrides: Sequence[Override] = (),
+        base: CheckedModel | None = None,
+        forced: tuple[str, str] | None = None,
+        resumed: CheckedModel | None = None,
+    ) -> None:
+        self._names, self._overrides = names, tuple(overrides)
+        self._tape, self._flow = tape, flow = (resumed.tape, resumed.flow) if resumed else (Tape(), Flow())
+        self._units = Units(resumed.units if resumed else {})
+        self._problems = problems = Problems()
+        self._memo = memo = Memo(problems, resumed.compiled if resumed else {})
+        self._expressions = expressions = Expressions(tape, self._units, problems, self)
+        self._definitions = Definitions(tape, names, memo, expressions, overrides, base)
+        self._forks = Forks(tape, names, problems, expressions, self._definitions, forced)
+        self._trees = Trees(tape, flow, names, problems, memo, expressions, self._forks)
+        self._outcomes = Outcomes(tape, flow, names, memo, expressions, self._trees.starts)
+        self._requirements = Requirements(tape, names, expressions, self._outcomes)
+        self._sheets = SheetFunctions(tape, names.document, problems, expressions)
+        figures = FigureFunctions(tape, names, expressions, self._outcomes)
+        language = {**dict.fromkeys(FIGURE_FUNCTIONS, figures), **dict.fromkeys(SHEET_FUNCTIONS, self._sheets)}
+        self._calls = Calls(tape, names.functions, language, problems, memo, expressions)
+        self._needs: list[Requirement] = []
+        self._fatalities: Measure | None = None
+
+    def resolve(self, name: s.Name) -> Walk[Term]:
+        key, names = name.name, self._names
+        if self._definitions.can_define(key):
+            return self._definitions.define(name)
+        if isinstance(item := names.values.get(key), s.Criterion):
+            return self._memo.once(key, name.place, partial(self._requirements.criterion, item))
+        if item or key in self._definitions:
+            raise InputError(f"'{key}' has no value of its own to compute with", name.place)
+        hint = did_you_mean(key, [*names.values, "true", "false"])
+        if key in names.targets or key in names.chains:
+            hint = f"write frequency({key})"
+        elif key in names.functions or key == "pi":
+            hint = f"call it: {key}(...)"
+        raise InputError(f"unknown name '{key}'", name.place, hint)
+
+    def call(self, call: s.Call, scope: Scope) -> Walk[Term]:
+        return self._calls.compile(call, scope)
+
+    def reads_percentages(self, expression: s.Expression) -> bool:
+        return self._sheets.reads_percentages(expression)
+
+    def model(self) -> tuple[CheckedModel, list[Diagnostic]]:
+        """The model, which is not whole if any of the problems is an error."""
+        with suppress(Stopped):
+            finish(self._everything())
+        tape, definitions = self._tape, self._definitions.compiled() | dict(self._forks.branch_definitions())
+        tape.freeze()
+        model = CheckedModel(
+            names=self._names,
+            overrides=self._overrides,
+            tape=tape,
+            units=self._units.own,
+            definitions=definitions,
+            gates={k: d.term for k, d in definitions.items() if d.kind == "gate" and isinstance(d.term, Logical)},
+            results={k: d.term for k, d in definitions.items() if d.kind == "result" and isinstance(d.term, Num)},
+            requirements=self._needs,
+            criteria=self._requirements.criteria(),
+            fatalities=self._fatalities,
+            flow=self._flow,
+            checks=[slot for slot in tape.checks if tape.steps[slot].operation in ("guard", "excess")],
+            warnings=[],
+            compiled=self._memo.done,
+        )
+        return model, self._problems.take()
+
+    def unused(self) -> Iterator[Diagnostic]:
+        return unused(self._names, self._units.used)
+
+    def term(self, expression: s.Expression) -> Term:
+        return self._further(self._expressions.compile(expression, Scope.of("")))
+
+    def measure(self, name: s.Name) -> Measure:
+        return self._further(self._outcomes.measure(name))
+
+    def _further(self, walk: Walk[T]) -> T:
+        try:
+            found = finish(self._problems.attempt(walk))
+        except Stopped:
+            found = None
+        problems = self._problems.take()
+        if found is None:
+            raise InputError(problems or "this depends on something that has an error")
+        return found
+
+    def _everything(self) -> Walk[None]:
+        names, attempt = self._names, self._problems.attempt
+        for unit in names.units.values():
+            yield attempt(self._own_unit(unit))
+        for name in self._definitions.definable():
+            yield attempt(self.resolve(name))
+        for key, item in names.values.items():
+            if isinstance(item, s.Barrier):
+                yield attempt(self._forks.check_declaration(item))
+            elif isinstance(item, s.Criterion):
+                yield attempt(self.resolve(s.Name(item.place, key)))
+        yield self._trees.compile_all()
+        for end, place in self._outcomes.ends().items():
+            if frequency := (yield attempt(self._outcomes.frequency(end, place))):
+                self._flow.frequencies[end] = frequency
+        for requirement in names.all(s.Require):
+            if need := (yield attempt(self._requirements.requirement(requirement))):
+                self._needs.append(need)
+        measures = [entry for consequence in names.all(s.Consequence) for entry in consequence.entries]
+        for entry in measures:
+            if entry.value is None:
+                self._problems.report(InputError(f"the measure '{entry.name}' needs a value", entry.place))
+        alike = len({start.rate.unit.dimension for start in self._flow.starts}) == 1
+        if (alike and any(entry.name == "fatalities" for entry in measures)) or self._outcomes.is_summed("fatalities"):
+            whole_model = Place(names.document.named[0])
+            self._fatalities = yield attempt(self._outcomes.measure(s.Name(whole_model, "fatalities")))
+
+    def _own_unit(self, unit: s.Declaration) -> Walk[None]:
+        """Counting units first, so that a unit with a size may use any of them, and the sized ones above it."""
+        if not self._units.own:
+            for other in self._names.units.values():
+                if other.value is None:
+                    self._units.define(other.name)
+        if unit.value and (size := unit.value.point):
+            if not isinstance(size, s.WithUnit) or not isinstance(size.operand, s.Number):
+                raise InputError("a unit's size is a number with a unit", s.start_of(size), "write: unit shift = 8 [h]")
+            found = yield self._expressions.compile(size, Scope.of(unit.name))
+            if found.unit.offset or self._tape.steps[found.slot].data <= 0:
+                raise InputError("a unit's size must be above zero, on a scale that starts at zero", s.start_of(size))
+            self._units.define(unit.name, self._tape.steps[found.slot].data, found.unit)

@@ -1,0 +1,205 @@
+"""Compiles named values: applies their overrides, and checks that each suits its kind of declaration."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+from treeqra.compiler import kinds
+from treeqra.compiler.common_cause import compile_group
+from treeqra.compiler.expressions import Expressions, Scope
+from treeqra.compiler.memo import Memo
+from treeqra.errors import InputError, Place
+from treeqra.language import syntax as s
+from treeqra.language.writer import brief
+from treeqra.model.checked import CheckedModel, Definition, Override
+from treeqra.model.names import Names
+from treeqra.model.tape import Tape
+from treeqra.model.terms import Listing, Logical, Num, Term
+from treeqra.model.units import ONE, Unit
+from treeqra.walk import Walk
+
+
+class NamedValue(NamedTuple):
+    """Where a value is, or could be, written."""
+
+    kind: str
+    label: str | None
+    place: Place
+    value: s.Value | None
+    provenance: s.Provenance
+
+
+def named_values(names: Names) -> dict[str, NamedValue]:
+    found = {}
+    for item in (*names.values.values(), *names.targets.values()):
+        if isinstance(item, s.Barrier | s.Consequence) and item.entries:
+            kind = "measure" if isinstance(item, s.Consequence) else "barrier"
+            for entry in item.entries:
+                found[f"{item.name}.{entry.name}"] = NamedValue(
+                    kind, item.label, entry.place, entry.value, item.provenance
+                )
+        elif not isinstance(item, s.Consequence | s.Tree | s.Criterion | s.CommonCause) and not getattr(
+            item, "open", False
+        ):
+            found[item.name] = NamedValue(item.keyword, item.label, item.place, item.value, item.provenance)
+    return found
+
+
+class Definitions:
+    """`base` is the model without overrides, whose units they must keep."""
+
+    def __init__(
+        self,
+        tape: Tape,
+        names: Names,
+        memo: Memo,
+        expressions: Expressions,
+        overrides: Sequence[Override],
+        base: CheckedModel | None,
+    ) -> None:
+        self._tape, self._names, self._memo, self._expressions, self._base = tape, names, memo, expressions, base
+        self._written = named_values(names)
+        self._overrides: defaultdict[str, list[Override]] = defaultdict(list)
+        for override in overrides:
+            self._overrides[override.name].append(override)
+        self._definitions: dict[str, Definition] = {}
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._written
+
+    def has_value(self, key: str) -> bool:
+        return key in self._overrides or (key in self._written and self._written[key].value is not None)
+
+    def is_overridden(self, key: str) -> bool:
+        return key in self._overrides
+
+    def can_define(self, key: str) -> bool:
+        return self.has_value(key) or (key in self._written and self._written[key].kind == "event")
+
+    def definable(self) -> list[s.Name]:
+        return [s.Name(written.place, key) for key, written in self._written.items() if self.can_define(key)]
+
+    def compiled(self) -> dict[str, Definition]:
+        """In the order of their declarations."""
+        return {key: self._definitions[key] for key in self._written if key in self._definitions}
+
+    def define(self, name: s.Name) -> Walk[Term]:
+        return self._memo.once(name.name, name.place, lambda: self._define(name.name))
+
+    def _member(self, name: str) -> Walk[Term]:
+        group = self._names.groups[name]
+        make = partial(compile_group, self._tape, self._expressions, group)
+        term: Term = (yield self._memo.once(f"group {group.name}", group.place, make))[name]
+        return term
+
+    def _define(self, key: str) -> Walk[Term]:
+        written, tape = self._written[key], self._tape
+        scope = Scope.of(key)
+        layers = [written.value, *(override.value for override in self._overrides.get(key, ()))]
+        # An override may build on the value before it, as in frr = 2 * frr.
+        first = len(layers) - 1
+        while first and _mentions(layers[first], key):
+            first -= 1
+        term: Term | None = None
+        for value in layers[first:]:
+            if value:
+                term = yield self._expressions.value(
+                    value, scope._replace(arguments={} if term is None else {key: term})
+                )
+                term = term if value is written.value or term is None else self._like_base(key, term, value)
+        if term is not None and value:
+            term = self._suited(key, written.kind, term, value.parts()[0])
+        elif key in self._names.groups:
+            term = yield self._member(key)
+        else:
+            term = Logical(tape.variable(key, "event", tape.add_unique("missing", (), key, written.place)))
+        assert term is not None
+        provenance = (
+            value.provenance.over(written.provenance if value is written.value else s.Provenance())
+            if value
+            else written.provenance
+        )
+        if scope.origins:
+            provenance = provenance._replace(
+                source="; ".join(dict.fromkeys(filter(None, [provenance.source, *scope.origins])))
+            )
+        self._definitions[key] = Definition(written.kind, written.label, written.place, value, term, provenance)
+        return term
+
+    def _like_base(self, key: str, term: Term, value: s.Value) -> Term:
+        before = self._base.definitions.get(key) if self._base else None
+        if before is None or before.kind in ("event", "barrier", "gate"):
+            return term
+        old, where = before.term, value.parts()[0]
+        if isinstance(old, Num) and isinstance(term, Num):
+            if term.any_unit or old.unit.dimension == term.unit.dimension:
+                kinds.check_temperatures([old, term], s.start_of(where))
+                return Num(term.slot, old.unit)
+            if old.any_unit:
+                return term
+        elif type(old) is type(term):
+            return term
+        hint = f"write {brief(where)} [{old.unit}]" if isinstance(old, Num) and isinstance(where, s.Number) else ""
+        raise InputError(
+            f"'{key}' is {kinds.describe(old)}, but this is {kinds.describe(term)}", s.start_of(where), hint
+        )
+
+    def _suited(self, key: str, kind: str, term: Term, where: s.Expression) -> Term:
+        tape = self._tape
+
+        def named(slot: int, operation: str = "named") -> int:
+            return tape.check(tape.add_unique(operation, (slot,), key, s.start_of(where)))
+
+        if kind == "gate":
+            return kinds.logical(term, where)
+        if isinstance(term, Logical) and kind in ("param", "event", "barrier"):
+            if kind == "barrier":
+                return term
+            if term.slot is None:
+                hint = f"declare it as a gate, or write probability({brief(where)})"
+                raise InputError(f"{kind} '{key}' cannot be logic of events", s.start_of(where), hint)
+            slot = named(term.slot)
+            return Logical(tape.variable(key, "house", slot), slot)
+        if kind in ("event", "barrier"):
+            slot = named(kinds.plain_number(term, where, "a probability").slot, "chance")
+            return Logical(tape.variable(key, "event", slot)) if kind == "event" else Num(slot)
+        if kind == "param" and not isinstance(term, Num):
+            if isinstance(term, Listing):
+                # An uncertain entry is an input of its own, however many places use it.
+                drawn = tape.dependents(tape.needed(item.slot for item in term.items), tape.draws.__contains__)
+                term = Listing(
+                    tuple(item._replace(slot=named(item.slot)) if item.slot in drawn else item for item in term.items)
+                )
+                for item in term.items:
+                    tape.check(item.slot)
+            return term
+        found = kinds.number(term, where)
+        # Only a parameter stays a percentage: a script must not read 12 for 0.12.
+        slot, unit = named(found.slot), found.unit if found.unit.dimension or kind == "param" else ONE
+        if kind == "initiator" and unit.dimension and all(power > 0 for _, power in unit.dimension):
+            raise InputError(f"an initiator is a rate or a plain number, but this is in [{unit}]", s.start_of(where))
+        if kind == "initiator" or key.endswith(".fatalities"):
+            holds = tape.add(">=", (slot, tape.constant(0.0)))
+            slot = named(tape.add("guard", (slot, holds), f"'{key}' cannot be negative", s.start_of(where)))
+        if kind == "result":
+            return Num(slot, self._shown_in(key, found._replace(unit=unit)))
+        return Num(slot, unit.per_year() if kind == "initiator" else unit, found.any_unit and kind != "param")
+
+    def _shown_in(self, key: str, found: Num) -> Unit:
+        item = self._names.values[key]
+        if not isinstance(item, s.Result) or not item.unit:
+            physical = any(base.startswith("[") and power > 0 for base, power in found.unit.dimension)
+            return found.unit if physical or not found.unit.dimension else found.unit.per_year()
+        unit = self._expressions.unit(*item.unit)
+        kinds.check_temperatures([found, Num(0, unit)], item.unit[1])
+        if unit.dimension != found.unit.dimension and not found.any_unit:
+            raise InputError(f"'{key}' is {found.unit.describe()}, and cannot be shown in [{unit}]", item.unit[1])
+        return unit
+
+
+def _mentions(value: s.Value | None, name: str) -> bool:
+    parts = s.subexpressions(*value.parts()) if value else ()
+    return any(isinstance(part, s.Name) and part.name == name for part in parts)

@@ -1,0 +1,223 @@
+"""Compiles expressions onto the tape, checking kinds and units."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from functools import reduce
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from treeqra.compiler import kinds
+from treeqra.compiler.problems import AlreadyReported, Problems, placing
+from treeqra.engine.logic import FALSE, TRUE
+from treeqra.errors import InputError, Place
+from treeqra.language import syntax as s
+from treeqra.library.function import Values
+from treeqra.model.operations import PLAIN
+from treeqra.model.tape import Tape
+from treeqra.model.terms import Listing, Logical, Num, Relation, Term
+from treeqra.model.units import ONE, TEMPERATURE_SPAN, Unit, Units
+from treeqra.walk import Walk
+
+
+class Scope(NamedTuple):
+    """Where an expression stands."""
+
+    owner: str  # The name being compiled: its random draws are called after it.
+    origins: list[str]  # The cells of sheets that it has read so far.
+    arguments: Mapping[str, Term]  # Of the function that is being expanded.
+
+    @staticmethod
+    def of(owner: str) -> Scope:
+        return Scope(owner, [], {})
+
+
+class Meanings(Protocol):
+    """What an expression cannot tell from its own text."""
+
+    def resolve(self, name: s.Name) -> Walk[Term]: ...
+
+    def call(self, call: s.Call, scope: Scope) -> Walk[Term]: ...
+
+    def reads_percentages(self, expression: s.Expression) -> bool: ...
+
+
+class Expressions:
+    def __init__(self, tape: Tape, units: Units, problems: Problems, meanings: Meanings) -> None:
+        self._tape, self._units, self._problems, self._meanings = tape, units, problems, meanings
+
+    def compile(self, expression: s.Expression, scope: Scope) -> Walk[Term]:
+        term: Term
+        match expression:
+            case s.Name():
+                own = scope.arguments
+                term = own[expression.name] if expression.name in own else (yield self._meanings.resolve(expression))
+            case s.Number():
+                value = _read_number(expression, 1.0)
+                term = Num(self._tape.constant(value), ONE, value == 0)
+            case s.Operation():
+                term = self._operate(expression, (yield self.each(expression.operands, scope)))
+            case s.WithUnit():
+                unit = self.unit(expression.unit, expression.place)
+                term = self._with_unit((yield self.compile(expression.operand, scope)), unit, expression)
+            case s.Call():
+                term = yield self._meanings.call(expression, scope)
+            case s.Truth():
+                term = Logical(TRUE if expression.value else FALSE, self._tape.constant(float(expression.value)))
+            case s.Text():
+                term = expression.value
+        return term
+
+    def each(self, expressions: Sequence[s.Expression], scope: Scope) -> Walk[list[Term]]:
+        """Goes on after a mistake, so that one run finds them all."""
+        terms: list[Term] = []
+        for expression in expressions:
+            try:
+                terms.append((yield self.compile(expression, scope)))
+            except (InputError, AlreadyReported) as error:
+                self._problems.report(error)
+        if len(terms) < len(expressions):
+            raise AlreadyReported
+        return terms
+
+    def value(self, value: s.Value, scope: Scope) -> Walk[Term]:
+        terms = yield self.each(value.parts(), scope)
+        if value.uncertainty is None:
+            term: Term = terms[0]
+            return term
+        numbers = list(map(kinds.number, terms, value.parts()))
+        draws = tuple(slot for slot in self._tape.needed([numbers[-1].slot]) if slot in self._tape.draws)
+        if not draws:
+            raise InputError("a distribution must follow the ~", s.start_of(value.uncertainty), "such as uniform(1, 2)")
+        unit = kinds.common_unit(numbers, s.start_of(value.uncertainty), "pair")
+        slots = [found.slot for found in numbers]
+        return Num(self._tape.add("uncertain", slots, draws) if value.point else slots[0], unit)
+
+    def named(self, name: str, place: Place) -> Walk[Term]:
+        """A declared value, whatever the arguments of the function around it are called."""
+        return self._meanings.resolve(s.Name(place, name))
+
+    def unit(self, text: str, place: Place) -> Unit:
+        with placing(place):
+            return self._units.parse(text)
+
+    def compare(self, operator: str, left: Num, right: Num, place: Place) -> Logical:
+        kinds.common_unit([left, right], place, "compare")
+        slot = self._tape.add(operator, (left.slot, right.slot), place=place)
+        return Logical(self._tape.variable("", "house", slot), slot, Relation(operator, left, right))
+
+    def _with_unit(self, term: Term, unit: Unit, expression: s.WithUnit) -> Term:
+        tape, operand, place = self._tape, expression.operand, expression.place
+        percent = any(symbol.name in ("%", "percent") for symbol, _ in unit.symbols)
+        if percent and self._meanings.reads_percentages(operand):
+            raise InputError("the table's cells are already percentages", place, "remove the % from the unit")
+        if isinstance(term, Listing):
+            return Listing(tuple(kinds.number(self._with_unit(item, unit, expression), operand) for item in term.items))
+        found = kinds.number(term, operand)
+        if found.unit.dimension:
+            hint = "units convert by themselves; a unit after a result's name chooses how it is shown"
+            raise InputError(f"this is already in [{found.unit}]", place, hint)
+        if isinstance(operand, s.Number):
+            return Num(tape.constant(_read_number(operand, unit.scale) + unit.offset), unit)
+        slot = found.slot if unit.scale == 1 else tape.add("*", (found.slot, tape.constant(unit.scale)), place=place)
+        return Num(tape.add("+", (slot, tape.constant(unit.offset)), place=place) if unit.offset else slot, unit)
+
+    def _operate(self, operation: s.Operation, terms: list[Term]) -> Term:
+        operator, place = operation.operator, operation.place
+        if operator in ("and", "or", "xor", "not"):
+            return self._connect(operator, list(map(kinds.logical, terms, operation.operands)))
+        if operator == "if":
+            return self._choose(operation, *terms)
+        if operator in ("==", "!=") and all(isinstance(term, Logical) for term in terms):
+            differ = self._connect("xor", list(map(kinds.logical, terms, operation.operands)))
+            return differ if operator == "!=" else self._connect("not", [differ])
+        numbers = list(map(kinds.number, terms, operation.operands))
+        if operator == "list":
+            kinds.common_unit(numbers, place, "list")
+            return Listing(tuple(numbers))
+        if operator in s.COMPARISONS:
+            return self.compare(operator, numbers[0], numbers[1], place)
+        unit = self._unit_of(operation, numbers)
+        slots = [found.slot for found in numbers]
+        if operator == "-" and self._tape.is_constant(slots[0], 1.0) and not unit.dimension:
+            operator, slots = "one_minus", [slots[1], self._tape.complement(slots[1])]
+        return Num(self._tape.add(operator, slots, place=place), unit)
+
+    def _unit_of(self, operation: s.Operation, numbers: list[Num]) -> Unit:
+        operator, place = operation.operator, operation.place
+        first, second = numbers[0].unit, numbers[-1].unit
+        if operator in ("+", "-"):
+            unit = kinds.common_unit(numbers, place, "add" if operator == "+" else "subtract")
+            if operator == "+" and second.offset:
+                raise InputError(f"a temperature in [{second}] cannot be added", place, "write a difference in [K]")
+            if second.offset and first.is_span:
+                raise InputError("a temperature cannot be taken from a difference", place)
+            return Unit(((TEMPERATURE_SPAN, 1),)) if second.offset else unit
+        if operator == "^":
+            exponent = kinds.plain_number(numbers[1], operation.operands[1], "an exponent")
+            return first ** self._fixed(exponent.slot, first, place) if first.dimension else ONE
+        if operator == "neg":
+            if first.offset:
+                raise InputError(f"a temperature in [{first}] has no negative", place)
+            return first
+        return first * (second if operator == "*" else second**-1)
+
+    def _fixed(self, slot: int, base: Unit, place: Place) -> float:
+        """Units are checked once, so the power of a unit cannot depend on a parameter."""
+        steps, values = self._tape.steps, dict[int, Values]()
+        for used in self._tape.needed([slot]):
+            operation, args, data, _ = steps[used]
+            if operation not in (*PLAIN, "constant"):
+                hint = f"divide by the unit first, as in (x / 1 [{base}]) ^ n"
+                raise InputError(f"a value in [{base}] can only be raised to a written number", place, hint)
+            with np.errstate(all="ignore"):
+                values[used] = PLAIN[operation](*map(values.get, args)) if args else np.float64(data)
+        power = float(values[slot])
+        if not abs(power) <= 20:
+            raise InputError(f"a value in [{base}] cannot be raised to a power as high as {power:g}", place)
+        return power
+
+    def _connect(self, operator: str, operands: list[Logical]) -> Logical:
+        tape, logic = self._tape, self._tape.logic
+        literals = [operand.literal for operand in operands]
+        if operator == "not":
+            literal = -literals[0]
+        elif operator == "xor":
+            literal = reduce(logic.either, literals)
+        else:
+            literal = logic.all_of(literals) if operator == "and" else logic.any_of(literals)
+        slots = [operand.slot for operand in operands if operand.slot is not None]
+        if len(slots) < len(operands):
+            return Logical(literal)
+        if operator == "xor":
+            return Logical(literal, reduce(lambda a, b: tape.add("!=", (a, b)), slots))
+        test, count = {"not": ("==", 0), "and": ("==", len(slots)), "or": (">", 0)}[operator]
+        return Logical(literal, tape.add(test, (tape.total(slots), tape.constant(float(count)))))
+
+    def _choose(self, operation: s.Operation, *terms: Term) -> Term:
+        tape, place = self._tape, operation.place
+        if isinstance(terms[1], Logical):
+            condition, then, otherwise = map(kinds.logical, terms, operation.operands)
+            slots = [part.slot for part in (condition, then, otherwise) if part.slot is not None]
+            literal = tape.logic.choose(condition.literal, then.literal, otherwise.literal)
+            return Logical(literal, tape.add("if", slots, place=place) if len(slots) == 3 else None)
+        test = kinds.decided(terms[0], operation.operands[0])
+        first, second = map(kinds.number, terms[1:], operation.operands[1:])
+        unit = kinds.common_unit([first, second], place, "choose between")
+        slot = tape.add("if", (test, first.slot, second.slot), place=place)
+        return Num(slot, unit, first.any_unit and second.any_unit)
+
+
+def _read_number(number: s.Number, scale: float) -> float:
+    """Scaled in decimal, so that 12 [%] is the float nearest to 0.12."""
+    value = float(number.text)
+    if scale != 1 and value and math.isfinite(value):
+        value = float(Decimal(number.text) * Decimal(repr(scale)))
+    if not math.isfinite(value) or (not value and number.text.lower().partition("e")[0].strip("+-.0")):
+        raise InputError(
+            f"the number {number.text[:30]} is too {'large' if value else 'small'} to compute with", number.place
+        )
+    return value

@@ -1,0 +1,110 @@
+"""The language's own functions that look into the model: its logic, its outcomes, and its means over time."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+from treeqra.compiler import kinds
+from treeqra.compiler.expressions import Expressions, Scope
+from treeqra.compiler.outcomes import Outcomes
+from treeqra.errors import InputError, choose_from
+from treeqra.language import syntax as s
+from treeqra.language.calls import Arguments, vote
+from treeqra.model.names import Names
+from treeqra.model.tape import Tape
+from treeqra.model.terms import Logical, Num, Term
+from treeqra.walk import Walk
+
+
+class FigureFunctions:
+    """A method for each function. Its docstring is what users read."""
+
+    def __init__(self, tape: Tape, names: Names, expressions: Expressions, outcomes: Outcomes) -> None:
+        self._tape, self._names, self._expressions, self._outcomes = tape, names, expressions, outcomes
+
+    def probability(self, call: s.Call, bound: Arguments, scope: Scope) -> Walk[Term]:
+        """The exact probability of an event, a gate or any logic."""
+        logic = kinds.logical((yield self._expressions.compile(bound["logic"], scope)), bound["logic"])
+        return Num(self._tape.probability(logic.literal))
+
+    def atleast(self, call: s.Call, bound: Arguments, scope: Scope) -> Walk[Term]:
+        """A voting gate: true when at least k of the inputs are. k is a written whole number."""
+        tape, (k, inputs) = self._tape, vote(call)
+        voters = list(map(kinds.logical, (yield self._expressions.each(inputs, scope)), inputs))
+        needed = float(k.text) if isinstance(k, s.Number) else -1.0
+        if needed % 1 or not 1 <= needed <= len(voters):
+            raise InputError(f"atleast needs a written whole number from 1 to {len(voters)}", s.start_of(k))
+        repeated = [
+            name for name, count in Counter(i.name for i in inputs if isinstance(i, s.Name)).items() if count > 1
+        ]
+        if repeated:
+            raise InputError(f"'{repeated[0]}' would vote twice", call.place, "list each input once")
+        slots = [voter.slot for voter in voters if voter.slot is not None]
+        slot = tape.add(">=", (tape.total(slots), tape.constant(needed))) if len(slots) == len(voters) else None
+        return Logical(tape.logic.at_least(int(needed), [voter.literal for voter in voters]), slot)
+
+    def frequency(self, call: s.Call, bound: Arguments, scope: Scope) -> Walk[Term]:
+        """The frequency of a consequence, of a named chain, of `ignore`, or of an initiator."""
+        name, names = _name(bound["outcome"], "a consequence or a chain"), self._names
+        if name.name in (*names.chains, s.IGNORE) or isinstance(names.targets.get(name.name), s.Consequence):
+            walk: Walk[Term] = self._outcomes.frequency(name.name, name.place)
+        elif isinstance(names.values.get(name.name), s.Initiator):
+            walk = self._expressions.named(name.name, name.place)
+        else:
+            hint = choose_from(name.name, [*names.declared(s.Consequence), *names.chains])
+            raise InputError(f"'{name.name}' is not a consequence or a chain", name.place, hint)
+        term: Term = yield walk
+        return term
+
+    def expected(self, call: s.Call, bound: Arguments, scope: Scope) -> Walk[Term]:
+        """The sum over the consequences of frequency times a measure. Where the measure is missing it is 0."""
+        measure = yield self._outcomes.measure(_name(bound["measure"], "a measure"))
+        pairs = zip(measure.frequencies, measure.sizes, strict=True)
+        products = [self._tape.add("*", pair, place=call.place) for pair in pairs]
+        return Num(self._tape.total(products, call.place), measure.size_unit * measure.unit)
+
+    def exceedance(self, call: s.Call, bound: Arguments, scope: Scope) -> Walk[Term]:
+        """The frequency of consequences whose measure is the level or more: a point of the F-N curve."""
+        measure = yield self._outcomes.measure(_name(bound["measure"], "a measure"))
+        level = kinds.number((yield self._expressions.compile(bound["level"], scope)), bound["level"])
+        kinds.common_unit([Num(0, measure.size_unit), level], call.place, "compare")
+        tape = self._tape
+        above_0 = tape.add(
+            "guard",
+            (level.slot, tape.add(">", (level.slot, tape.constant(0.0)))),
+            "the level must be above 0",
+            call.place,
+        )
+        return Num(tape.add("exceedance", [*measure.frequencies, *measure.sizes, above_0]), measure.unit)
+
+    def fn_ratio(self, call: s.Call, bound: Arguments, scope: Scope) -> Walk[Term]:
+        """The F-N curve over a criterion line, where it comes closest. The criterion is met at 1 or less."""
+        name = _name(bound["criterion"], "a criterion")
+        if name.name not in (criteria := self._names.declared(s.Criterion)):
+            raise InputError(f"'{name.name}' is not a criterion", name.place, choose_from(name.name, criteria))
+        term: Term = (yield self._expressions.named(name.name, name.place)).comparison.left
+        return term
+
+    def average(self, call: s.Call, bound: Arguments, scope: Scope) -> Walk[Term]:
+        """The mean of a value, or of a gate's probability (PFDavg), as a parameter runs from 0 to its own value.
+
+        The parameter is `mission_time` unless another is named.
+        """
+        clock = _name(bound.get("over", s.Name(call.place, "mission_time")), "a parameter")
+        term, end = yield self._expressions.each([bound["value"], clock], scope)
+        if clock.name in scope.arguments or not isinstance(self._names.values.get(clock.name), s.Param):
+            raise InputError(f"an average runs over a parameter, and '{clock.name}' is none", clock.place)
+        target = (
+            Num(self._tape.probability(term.literal))
+            if isinstance(term, Logical)
+            else kinds.number(term, bound["value"])
+        )
+        return Num(
+            self._tape.add("average", (kinds.number(end, clock).slot, target.slot), place=call.place), target.unit
+        )
+
+
+def _name(expression: s.Expression, what: str) -> s.Name:
+    if not isinstance(expression, s.Name):
+        raise InputError(f"the name of {what} is needed here", s.start_of(expression))
+    return expression

@@ -1,0 +1,184 @@
+"""Gives each branch of a fork its chance or its logic, and sees that the fork is complete."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from treeqra.compiler import kinds
+from treeqra.compiler.definitions import Definitions
+from treeqra.compiler.expressions import Expressions, Scope
+from treeqra.compiler.problems import AlreadyReported, Problems
+from treeqra.engine.logic import FALSE, TRUE
+from treeqra.errors import Diagnostic, InputError, Place, choose_from
+from treeqra.language import syntax as s
+from treeqra.model.checked import Definition
+from treeqra.model.names import Names
+from treeqra.model.tape import Tape
+from treeqra.model.terms import Logical, Num
+from treeqra.walk import Walk
+
+YES_NO = ("yes", "no")
+States = dict[str, Num | Logical]
+
+
+class Weight(NamedTuple):
+    chance: int | None
+    literal: int
+
+
+def weight_of(term: Num | Logical) -> Weight:
+    return Weight(term.slot, TRUE) if isinstance(term, Num) else Weight(None, term.literal)
+
+
+class Forks:
+    """`forced` is a barrier, and the state that it takes at each of its forks."""
+
+    def __init__(
+        self,
+        tape: Tape,
+        names: Names,
+        problems: Problems,
+        expressions: Expressions,
+        definitions: Definitions,
+        forced: tuple[str, str] | None,
+    ) -> None:
+        self._tape, self._names, self._problems = tape, names, problems
+        self._expressions, self._definitions, self._forced = expressions, definitions, forced
+        self._at_branches: dict[str, Definition] = {}
+
+    def branch_definitions(self) -> Mapping[str, Definition]:
+        """The probabilities that are written at forks."""
+        return self._at_branches
+
+    def branch_value(self, value: s.Value, name: str) -> Walk[Num | Logical]:
+        term = yield self._expressions.value(value, Scope.of(name))
+        if isinstance(term, Logical):
+            return term
+        slot = kinds.plain_number(term, value.parts()[0], "a probability").slot
+        return Num(self._tape.check(self._tape.add_unique("chance", (slot,), name, s.start_of(value.parts()[0]))))
+
+    def declared(self, barrier: s.Barrier) -> Walk[States]:
+        """The states that have a value in the barrier's declaration, or from an override."""
+        keys = {entry.name: f"{barrier.name}.{entry.name}" for entry in barrier.entries} or {"yes": barrier.name}
+        valued = {state: key for state, key in keys.items() if self._definitions.has_value(key)}
+        terms = yield self._expressions.each(
+            [s.Name(barrier.place, key) for key in valued.values()], Scope.of(barrier.name)
+        )
+        return dict(zip(valued, terms, strict=True))
+
+    def check_declaration(self, barrier: s.Barrier) -> Walk[None]:
+        given = yield self.declared(barrier)
+        if barrier.entries and len(barrier.entries) - len(given) <= 1:
+            self._complete(barrier.name, [entry.name for entry in barrier.entries], given, barrier.place)
+
+    def weights(self, fork: s.Fork) -> Walk[dict[str, Weight]]:
+        barrier = self._names.values.get(fork.barrier)
+        if not isinstance(barrier, s.Barrier):
+            hint = choose_from(fork.barrier, self._names.declared(s.Barrier))
+            if isinstance(barrier, s.Event | s.Gate | s.Param):
+                hint = f"declare a barrier for it: barrier NAME = {fork.barrier}"
+            raise InputError(f"'{fork.barrier}' is not a barrier", fork.place, hint)
+        states = self._states(fork, barrier)
+        local: States = {}
+        for branch in fork.branches:
+            if branch.value:
+                name, (_, line, column) = f"{barrier.name}: {branch.state}", branch.place
+                local[branch.state] = term = yield self.branch_value(branch.value, name)
+                if isinstance(term, Num):
+                    key = f"{name} ({line}:{column})" if name in self._at_branches else name
+                    self._at_branches[key] = Definition(
+                        "branch", None, branch.place, branch.value, term, branch.value.provenance
+                    )
+        if barrier.open:
+            return self._open(fork, local)
+        keys = [barrier.name, *(f"{barrier.name}.{entry.name}" for entry in barrier.entries)]
+        if local and any(map(self._definitions.is_overridden, keys)):
+            message = (
+                f"this fork has probabilities of its own, so the value set for '{barrier.name}' may not apply here"
+            )
+            self._problems.warn(message, fork.place)
+        declared = {} if local and len(states) == 2 else (yield self.declared(barrier))
+        if local or not barrier.entries or len(states) - len(declared) > 1:
+            weights = self._complete(barrier.name, states, declared | local, fork.place)
+        else:
+            weights = self._complete(barrier.name, states, declared, barrier.place)
+        if self._forced and self._forced[0] == barrier.name:
+            return {state: Weight(self._tape.constant(float(state == self._forced[1])), TRUE) for state in states}
+        return weights
+
+    def _states(self, fork: s.Fork, barrier: s.Barrier) -> list[str]:
+        listed = [branch.state for branch in fork.branches]
+        states = [entry.name for entry in barrier.entries] or list(YES_NO)
+        # A barrier with no value at all may also leave the naming of its states to its forks.
+        bare = not barrier.entries and not self._definitions.has_value(barrier.name)
+        if barrier.open or (bare and not {state.lower() for state in listed} & {*YES_NO} and len(listed) > 1):
+            states = list(dict.fromkeys(listed))
+        problems = []
+        seen: set[str] = set()
+        for branch in fork.branches:
+            if branch.state in seen:
+                problems.append(Diagnostic("error", f"the state '{branch.state}' is listed twice", branch.place))
+            elif branch.state not in states:
+                message = f"barrier '{barrier.name}' has no state '{branch.state}'"
+                problems.append(Diagnostic("error", message, branch.place, choose_from(branch.state, states)))
+            seen.add(branch.state)
+        if not problems and (missing := [state for state in states if state not in seen] or not states):
+            state = missing[0] if isinstance(missing, list) else "a state"
+            hint = f"add it, or leave it out on purpose with '{state}: ignore'"
+            problems.append(Diagnostic("error", f"the fork of '{barrier.name}' misses '{state}'", fork.place, hint))
+        self._problems.add(*problems)
+        if problems:
+            raise AlreadyReported
+        return states
+
+    def _open(self, fork: s.Fork, given: States) -> dict[str, Weight]:
+        for branch in fork.branches:
+            if not branch.value:
+                hint = "no state of an open barrier takes the rest; write = 1 for one that adds no condition"
+                raise InputError(f"the state '{branch.state}' needs a value", branch.place, hint)
+        certain = {branch.state for branch in fork.branches if s.is_one(branch.value)}
+        chances = {state: term.slot for state, term in given.items() if isinstance(term, Num) and state not in certain}
+        weights = {state: Weight(None, TRUE) if state in certain else weight_of(term) for state, term in given.items()}
+        if len(chances) > 1:
+            chances = self._normalised(fork.barrier, chances, False, fork.place)
+        return weights | {state: Weight(slot, TRUE) for state, slot in chances.items()}
+
+    def _complete(self, barrier: str, states: list[str], given: States, place: Place) -> dict[str, Weight]:
+        tape = self._tape
+        rest = [state for state in states if state not in given]
+        if len(rest) > 1:
+            hint = f"write its probability at the fork, as in '{rest[0]} = 0.1: ...', or in the barrier's declaration"
+            raise InputError(f"barrier '{barrier}' has no probability for {' or '.join(rest[:6])}", place, hint)
+        chances = {state: term.slot for state, term in given.items() if isinstance(term, Num)}
+        if given and not chances:
+            return self._complete_logic(
+                barrier, {state: weight_of(term).literal for state, term in given.items()}, rest, place
+            )
+        if len(chances) < len(given):
+            raise InputError(f"the states of '{barrier}' must all be numbers or all be logic", place)
+        if len(chances) > 1 or not rest:
+            chances = self._normalised(barrier, chances, not rest, place)
+        if rest:
+            chances[rest[0]] = tape.rest(list(chances.values()))
+        return {state: Weight(slot, TRUE) for state, slot in chances.items()}
+
+    def _normalised(self, barrier: str, chances: dict[str, int], whole: bool, place: Place) -> dict[str, int]:
+        tape = self._tape
+        divisor = tape.add("excess", (tape.total(list(chances.values())),), (barrier, whole), place)
+        tape.check(divisor)
+        return {state: tape.add("normalised", (slot, divisor)) for state, slot in chances.items()}
+
+    def _complete_logic(
+        self, barrier: str, literals: dict[str, int], rest: list[str], place: Place
+    ) -> dict[str, Weight]:
+        tape, logic = self._tape, self._tape.logic
+        none = -logic.any_of(literals.values())
+        faults = {"can hold at the same time": logic.at_least(2, list(literals.values()))}
+        faults["can all be false; add a state without a value"] = FALSE if rest else none
+        for fault, literal in faults.items():
+            if literal != FALSE:
+                chance = tape.probability(literal)
+                never = tape.add("==", (chance, tape.constant(0.0)))
+                tape.check(tape.add("guard", (chance, never), f"the states of '{barrier}' {fault}", place))
+        return {state: Weight(None, literal) for state, literal in (literals | dict.fromkeys(rest, none)).items()}

@@ -1,0 +1,49 @@
+"""Compiles each thing once, when it is first needed, and finds things that need themselves."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from treeqra.compiler.problems import AlreadyReported, Problems
+from treeqra.errors import InputError, Place
+from treeqra.walk import Walk
+
+T = TypeVar("T")
+
+
+class Memo:
+    def __init__(self, problems: Problems, done: Mapping[Hashable, Any]) -> None:
+        self._problems = problems
+        self._done = dict(done)  # None for what has failed.
+        self._open: dict[str, None] = {}
+
+    @property
+    def done(self) -> Mapping[Hashable, Any]:
+        return self._done
+
+    def once(self, key: Hashable, place: Place, make: Callable[[], Walk[T]]) -> Walk[T]:
+        """A text key shows up in cycles."""
+        if key not in self._done:
+            if isinstance(key, str):
+                with self.visiting(key, place):
+                    self._done[key] = yield self._problems.attempt(make())
+            else:
+                self._done[key] = yield self._problems.attempt(make())
+        if self._done[key] is None:
+            raise AlreadyReported
+        answer: T = self._done[key]
+        return answer
+
+    @contextmanager
+    def visiting(self, name: str, place: Place) -> Iterator[None]:
+        if name in self._open:
+            loop = [*list(self._open)[list(self._open).index(name) :], name]
+            shown = loop if len(loop) < 12 else [*loop[:6], "...", *loop[-4:]]
+            raise InputError("this depends on itself: " + " -> ".join(shown), place, "break the cycle")
+        self._open[name] = None
+        try:
+            yield
+        finally:
+            del self._open[name]

@@ -1,0 +1,72 @@
+"""Sorts declarations into their namespaces, and finds names that clash."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from treeqra.errors import Diagnostic, Place
+from treeqra.language import syntax as s
+from treeqra.language.document import Document
+from treeqra.model.names import Names
+
+
+def gather_names(document: Document) -> tuple[Names, list[Diagnostic]]:
+    gathering = _Gathering(document)
+    return gathering.names, gathering.problems
+
+
+class _Gathering:
+    def __init__(self, document: Document) -> None:
+        self.names = Names(document)
+        self.problems: list[Diagnostic] = []
+        spaces = {"consequence": self.names.targets, "tree": self.names.targets, "function": self.names.functions}
+        spaces |= {"case": self.names.cases, "unit": self.names.units}
+        for item in document.declarations:
+            if not isinstance(item, s.Title | s.Require):
+                first = spaces.get(item.keyword, self.names.values).setdefault(item.name, item)
+                if first is not item:
+                    self._repeated(item.name, item.place, first.place)
+            if isinstance(item, s.WithBlock):
+                self._distinct((entry.name, entry.place) for entry in item.entries)
+            elif isinstance(item, s.Function | s.Tree):
+                listed = item.parameters if isinstance(item, s.Function) else item.initiators
+                self._distinct((name.name, name.place) for name in listed)
+        if s.IGNORE in self.names.targets:
+            self._error(
+                "'ignore' ends a branch that is left out", self.names.targets.pop(s.IGNORE).place, "choose another name"
+            )
+        self._add_members()
+        self._add_chains()
+
+    def _distinct(self, names: Iterable[tuple[str, Place]]) -> None:
+        seen: dict[str, Place] = {}
+        for name, place in names:
+            if seen.setdefault(name, place) is not place:
+                self._repeated(name, place, seen[name])
+
+    def _error(self, message: str, place: Place, hint: str = "") -> None:
+        self.problems.append(Diagnostic("error", message, place, hint))
+
+    def _repeated(self, name: str, place: Place, first: Place) -> None:
+        self._error(f"'{name}' is declared twice, first at {first}", place, "rename or remove one of them")
+
+    def _add_members(self) -> None:
+        for group in self.names.all(s.CommonCause):
+            for member in group.members:
+                event = self.names.values.setdefault(member.name, s.Event(member.place, member.name))
+                if member.name in self.names.groups:
+                    self._error(f"'{member.name}' is already in '{self.names.groups[member.name].name}'", member.place)
+                elif not isinstance(event, s.Event) or event.value:
+                    hint = "the group gives its members their probability; declare one only to label it"
+                    self._error(f"'{member.name}' has a value of its own at {event.place}", member.place, hint)
+                else:
+                    self.names.groups[member.name] = group
+
+    def _add_chains(self) -> None:
+        for tree in self.names.all(s.Tree):
+            for node in s.subnodes(tree.root):
+                if isinstance(node, s.Leaf) and (chain := node.chain):
+                    target = self.names.targets.get(chain.name)
+                    if first := self.names.chains.get(chain.name) or (target and target.place):
+                        self._repeated(chain.name, chain.place, first)
+                    self.names.chains.setdefault(chain.name, chain.place)

@@ -1,0 +1,75 @@
+"""Cases and settings as the values that they put in the place of those that were written."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol
+
+from treeqra.compiler.definitions import named_values
+from treeqra.errors import Diagnostic, InputError, Place, Source, choose_from, did_you_mean
+from treeqra.language import syntax as s
+from treeqra.language.words import canonical
+from treeqra.model.checked import Override
+from treeqra.model.names import Names
+
+
+class PintQuantity(Protocol):
+    @property
+    def magnitude(self) -> Any: ...
+
+    @property
+    def units(self) -> Any: ...
+
+
+Setting = float | bool | str | PintQuantity | Sequence[float]
+"""A text is an expression of the language, in which a simple unit needs no brackets."""
+Settings = Mapping[str, Setting] | Sequence[tuple[str, Setting]]
+
+
+def overrides_for(names: Names, cases: Sequence[str], settings: Sequence[tuple[str, str]]) -> list[Override]:
+    """The cases' entries and then the settings, in order, so that the later wins."""
+    entries: list[s.Entry] = []
+    for name in map(canonical, cases):
+        case = names.cases.get(name)
+        if not isinstance(case, s.Case):
+            raise InputError(f"there is no case '{name}'", hint=choose_from(name, names.cases))
+        entries += (
+            entry._replace(
+                value=entry.value and entry.value._replace(provenance=entry.value.provenance.over(case.provenance))
+            )
+            for entry in case.entries
+        )
+    for name, setting in settings:
+        from treeqra.language.parser import parse_setting
+
+        name, origin = canonical(name.strip().strip("`")), f"--set {name}"
+        entries.append(s.Entry(Place(Source(origin)), name, parse_setting(setting, origin, names.values)))
+    settable = {key for key, written in named_values(names).items() if written.kind != "result"} if entries else set()
+    problems = [
+        _unsettable(names, entry, settable) for entry in entries if entry.name not in settable or not entry.value
+    ]
+    if problems:
+        raise InputError(problems)
+    return [Override(entry.place, entry.name, entry.value) for entry in entries if entry.value]
+
+
+def setting_text(setting: object) -> str:
+    """A Python value as the language writes it. Pint's quantities are understood."""
+    if hasattr(setting, "magnitude") and hasattr(setting, "units"):
+        return f"{setting_text(setting.magnitude)} [{setting.units:C}]".replace("[dimensionless]", "")
+    plain = setting.tolist() if hasattr(setting, "tolist") else setting
+    if isinstance(plain, list | tuple):
+        return f"[{', '.join(map(setting_text, plain))}]"
+    return str(plain).lower() if isinstance(plain, bool) else str(plain)
+
+
+def _unsettable(names: Names, entry: s.Entry, settable: set[str]) -> Diagnostic:
+    if entry.name in settable:
+        return Diagnostic("error", f"'{entry.name}' needs a value", entry.place)
+    if item := names.values.get(entry.name) or names.targets.get(entry.name):
+        parts = sorted(key for key in settable if key.startswith(f"{entry.name}."))
+        hint = f"set one of: {', '.join(parts)}" if parts else "set what it is computed from"
+        return Diagnostic("error", f"{item.keyword} '{entry.name}' cannot be set", entry.place, hint)
+    return Diagnostic(
+        "error", f"there is no '{entry.name}' to set", entry.place, did_you_mean(entry.name, sorted(settable))
+    )

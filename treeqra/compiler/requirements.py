@@ -1,0 +1,63 @@
+"""Compiles what a model must meet: F-N criteria and requirements."""
+
+from __future__ import annotations
+
+from treeqra.compiler import kinds
+from treeqra.compiler.expressions import Expressions, Scope
+from treeqra.compiler.outcomes import Outcomes
+from treeqra.errors import InputError
+from treeqra.language import syntax as s
+from treeqra.model.checked import FnCriterion, Requirement
+from treeqra.model.names import Names
+from treeqra.model.tape import Tape
+from treeqra.model.terms import Num, Term
+from treeqra.walk import Walk
+
+_LINE_DEFAULTS = {"frequency": None, "slope": 2.0, "from": 0.0}
+
+
+class Requirements:
+    def __init__(self, tape: Tape, names: Names, expressions: Expressions, outcomes: Outcomes) -> None:
+        self._tape, self._names, self._expressions, self._outcomes = tape, names, expressions, outcomes
+        self._criteria: dict[str, FnCriterion] = {}
+
+    def criteria(self) -> dict[str, FnCriterion]:
+        return dict(self._criteria)
+
+    def criterion(self, item: s.Criterion) -> Walk[Term]:
+        tape, given = self._tape, {entry.name: entry for entry in item.entries}
+        for entry in item.entries:
+            if entry.name not in _LINE_DEFAULTS or not entry.value:
+                raise InputError(
+                    f"a criterion has no '{entry.name}'",
+                    entry.place,
+                    "it has frequency = ..., slope = ... and from = ...",
+                )
+        if "frequency" not in given:
+            raise InputError(
+                "a criterion needs its frequency at N = 1", item.place, "write { frequency = 1e-3 [/yr], slope = 2 }"
+            )
+        fatalities = yield self._outcomes.measure(s.Name(item.place, "fatalities"))
+        slots = []
+        for name, default in _LINE_DEFAULTS.items():
+            if name in given and (value := given[name].value):
+                found = kinds.number((yield self._expressions.value(value, Scope.of(item.name))), value.parts()[0])
+                wanted = Num(0, fatalities.unit) if default is None else Num(0)
+                kinds.common_unit([wanted, found], given[name].place, "compare")
+                holds = tape.add(">" if default is None else ">=", (found.slot, tape.constant(0.0)))
+                slots.append(
+                    tape.add("guard", (found.slot, holds), f"a criterion's {name} must be above 0", given[name].place)
+                )
+            else:
+                slots.append(tape.constant(default or 0.0))
+        ratio = tape.add("fn_ratio", [*slots, *fatalities.frequencies, *fatalities.sizes], place=item.place)
+        self._criteria[item.name] = FnCriterion(item.label, slots[0], slots[1], slots[2], ratio)
+        return self._expressions.compare("<=", Num(ratio), Num(tape.constant(1.0)), item.place)
+
+    def requirement(self, item: s.Require) -> Walk[Requirement]:
+        assert item.value and item.value.point
+        term = yield self._expressions.compile(item.value.point, Scope.of(item.name))
+        slot = kinds.decided(term, item.value.point)
+        named = self._names.values.get(item.name)
+        label = item.label or (named.label if named else None)
+        return Requirement(item.name, label, slot, term.comparison, item.value.provenance)

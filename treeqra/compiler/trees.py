@@ -1,0 +1,181 @@
+"""Compiles event trees into a flow."""
+
+from __future__ import annotations
+
+from treeqra.compiler.expressions import Expressions, Scope
+from treeqra.compiler.forks import Forks, Weight, weight_of
+from treeqra.compiler.memo import Memo
+from treeqra.compiler.problems import AlreadyReported, Problems
+from treeqra.engine.logic import TRUE, VARIABLE
+from treeqra.errors import InputError, Place, choose_from
+from treeqra.language import syntax as s
+from treeqra.language.writer import brief
+from treeqra.model.flow import Edge, Flow, Junction, Start
+from treeqra.model.names import Names
+from treeqra.model.tape import Tape
+from treeqra.model.terms import Logical
+from treeqra.walk import Walk
+
+Houses = frozenset[tuple[int, bool]]
+"""The house events that a path has set, by the number of their variable."""
+
+_MOST_JUNCTIONS = 1_000_000
+
+
+class Trees:
+    def __init__(
+        self,
+        tape: Tape,
+        flow: Flow,
+        names: Names,
+        problems: Problems,
+        memo: Memo,
+        expressions: Expressions,
+        forks: Forks,
+    ) -> None:
+        self._tape, self._flow, self._names = tape, flow, names
+        self._problems, self._memo, self._expressions, self._forks = problems, memo, expressions, forks
+        self._trees = names.declared(s.Tree)
+        self._asked: list[int] = []  # For each junction, a bit for every barrier from there on.
+        self._bits: dict[str, int] = {}
+
+    def compile_all(self) -> Walk[None]:
+        for tree in self._trees.values():
+            if tree.initiators:
+                self._flow.starts += (yield self._problems.attempt(self.starts(tree))) or []
+        for tree in self._trees.values():
+            if tree.name not in self._flow.roots:
+                yield self._problems.attempt(self._tree(tree, frozenset(), tree.place))
+        seen: dict[str, str] = {}
+        for start in self._flow.starts:
+            if seen.setdefault(start.initiator, start.tree) != start.tree:
+                message = f"'{start.initiator}' also starts tree '{seen[start.initiator]}', so it is counted in both"
+                self._problems.warn(message, self._trees[start.tree].place)
+
+    def starts(self, tree: s.Tree) -> Walk[list[Start]]:
+        return self._memo.once(f"the start of {tree.name}", tree.place, lambda: self._start(tree))
+
+    def _start(self, tree: s.Tree) -> Walk[list[Start]]:
+        root = yield self._problems.attempt(self._tree(tree, frozenset(), tree.place))
+        for name in tree.initiators:
+            if not isinstance(self._names.values.get(name.name), s.Initiator):
+                hint = choose_from(name.name, self._names.declared(s.Initiator))
+                raise InputError(f"'{name.name}' is not an initiator", name.place, hint)
+        rates = yield self._expressions.each(tree.initiators, Scope.of(tree.name))
+        if root is None:
+            raise AlreadyReported
+        starts = [Start(name.name, tree.name, root, rate) for name, rate in zip(tree.initiators, rates, strict=True)]
+        self._warn_of_shared_events(starts, tree)
+        return starts
+
+    def _warn_of_shared_events(self, starts: list[Start], tree: s.Tree) -> None:
+        tape = self._tape
+        for start in starts:
+            roots = [
+                tape.steps[slot].data
+                for slot in tape.needed([start.rate.slot])
+                if tape.steps[slot].operation == "logic"
+            ]
+            linked = (
+                [edge.literal for i in self._flow.below(start.junction) for edge in self._flow.junctions[i].edges]
+                if roots
+                else []
+            )
+            shared = {*tape.logic.variables(roots)} & {*tape.logic.variables(linked)}
+            if events := sorted(tape.variables[n].name for n in shared if tape.variables[n].kind == "event"):
+                message = (
+                    f"'{start.initiator}' and a barrier both depend on '{events[0]}', but are taken as independent"
+                )
+                hint = "put the initiator's logic at the start of the tree, as (given ...)"
+                self._problems.warn(message, tree.place, hint)
+
+    def _tree(self, tree: s.Tree, houses: Houses, place: Place) -> Walk[int]:
+        with self._memo.visiting(f"tree {tree.name}", place):
+            root: int = yield self._memo.once((tree.name, houses), place, lambda: self._node(tree.root, tree, houses))
+        self._flow.roots.setdefault(tree.name, root)
+        return root
+
+    def _add(self, junction: Junction) -> int:
+        if len(self._flow.junctions) >= _MOST_JUNCTIONS:
+            raise self._problems.stop(f"the event trees have more than {_MOST_JUNCTIONS:,} junctions", junction.place)
+        asked = 0
+        for edge in junction.edges:
+            asked |= self._asked[edge.to]
+        if junction.kind == "fork":
+            bit = 1 << self._bits.setdefault(junction.name, len(self._bits))
+            if asked & bit:
+                again = junction
+                while again is junction or (again.kind, again.name) != ("fork", junction.name):
+                    again = next(self._flow.junctions[edge.to] for edge in again.edges if self._asked[edge.to] & bit)
+                message = f"barrier '{junction.name}' is asked twice on one path, first at {junction.place}"
+                self._problems.error(message, again.place, "a second try needs a barrier of its own")
+            asked |= bit
+        self._asked.append(asked)
+        self._flow.junctions.append(junction)
+        return len(self._flow.junctions) - 1
+
+    def _node(self, node: s.Node, tree: s.Tree, houses: Houses) -> Walk[int]:
+        if isinstance(node, s.Set):
+            variable = yield self._house(node)
+            others = {pair for pair in houses if pair[0] != variable}
+            junction: int = yield self._node(node.then, tree, frozenset({*others, (variable, node.state)}))
+            return junction
+        if isinstance(node, s.Leaf):
+            return self._add((yield self._leaf(node, tree, houses)))
+        weights = yield self._problems.attempt(self._memo.once(node, node.place, lambda: self._weights(node)))
+        branches = [(b.state, b.then) for b in node.branches] if isinstance(node, s.Fork) else [("", node.then)]
+        targets = []
+        for _, then in branches:
+            targets.append((yield self._problems.attempt(self._node(then, tree, houses))))
+        if weights is None or None in targets:
+            raise AlreadyReported
+        edges = tuple(
+            Edge(state, *self._with_houses(weights[state], houses, node.place), target)
+            for (state, _), target in zip(branches, targets, strict=True)
+        )
+        if isinstance(node, s.Given):
+            return self._add(Junction("given", brief(node.condition), tree.name, node.place, edges))
+        complete = not getattr(self._names.values[node.barrier], "open", False)
+        return self._add(Junction("fork", node.barrier, tree.name, node.place, edges, complete=complete))
+
+    def _weights(self, node: s.Fork | s.Given) -> Walk[dict[str, Weight]]:
+        if isinstance(node, s.Given):
+            return {"": weight_of((yield self._forks.branch_value(s.Value(node.condition), brief(node.condition))))}
+        weights: dict[str, Weight] = yield self._forks.weights(node)
+        return weights
+
+    def _leaf(self, leaf: s.Leaf, tree: s.Tree, houses: Houses) -> Walk[Junction]:
+        chain, target = leaf.chain.name if leaf.chain else None, self._names.targets.get(leaf.target)
+        if isinstance(target, s.Tree):
+            root = yield self._tree(target, houses, leaf.place)
+            return Junction("link", leaf.target, tree.name, leaf.place, (Edge("", None, TRUE, root),), chain)
+        if target is None and leaf.target != s.IGNORE:
+            hint = choose_from(leaf.target, [*self._names.targets, s.IGNORE])
+            if isinstance(self._names.values.get(leaf.target), s.Barrier):
+                hint = f"a barrier is followed by its states: {leaf.target} {{ yes: ..., no: ... }}"
+            self._problems.error(f"'{leaf.target}' is not a consequence or a tree", leaf.place, hint)
+        return Junction("end", leaf.target, tree.name, leaf.place, (), chain)
+
+    def _house(self, node: s.Set) -> Walk[int]:
+        term, logic = (yield self._expressions.named(node.event, node.place)), self._tape.logic
+        event = isinstance(self._names.values.get(node.event), s.Event) and isinstance(term, Logical)
+        if not event or term.slot is None or logic.kind[term.literal] != VARIABLE:
+            raise InputError(
+                f"'{node.event}' is not a house event", node.place, "only an event that is true or false can be set"
+            )
+        return int(logic.number[term.literal])
+
+    def _with_houses(self, weight: Weight, houses: Houses, place: Place) -> Weight:
+        if not houses:
+            return weight
+        tape = self._tape
+        literal = tape.logic.adopt(tape.logic, [weight.literal], dict(houses))[0]
+        numbers = [tape.variables[number].true for number in tape.logic.variables([literal])]
+        used = set(tape.needed(numbers if weight.chance is None else [weight.chance]))
+        for number, _ in houses:
+            if tape.variables[number].true in used:
+                message = f"a number here depends on '{tape.variables[number].name}', which this path has set"
+                raise InputError(
+                    message, place, "setting a house event changes logic only; write the number at the fork"
+                )
+        return Weight(weight.chance, literal)

@@ -1,0 +1,16 @@
+"""The defaults that the Python API and the command line share. `--help` imports this, so it imports nothing."""
+
+CHAINS_LISTED = 1000
+CUT_SETS_LISTED = 10
+SWEEP_POINTS = 25
+SWING = 0.1
+SENSITIVITY_METHOD = "local"
+SENSITIVITY_METHODS = (SENSITIVITY_METHOD, "sobol")
+
+SAMPLES = 10_000
+SOBOL_SAMPLES = 4096
+BAND_SAMPLES = 2000  # At each point of a sweep.
+FEWEST_SAMPLES = 2
+SEED = 0
+SAMPLING_METHOD = "lhs"
+SAMPLING_METHODS = (SAMPLING_METHOD, "plain", "sobol")

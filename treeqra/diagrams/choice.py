@@ -1,0 +1,51 @@
+"""Chooses what `draw` shows, and says what that leaves out."""
+
+from __future__ import annotations
+
+import math
+
+from treeqra.analysis.shared.answer import case_title
+from treeqra.compiler.working_copy import WorkingCopy
+from treeqra.diagrams.bow_tie import bow_tie
+from treeqra.diagrams.bow_tie_layout import draw_bow_tie
+from treeqra.diagrams.canvas import Canvas
+from treeqra.diagrams.event_tree import MOST_ROWS, event_tree
+from treeqra.diagrams.event_tree_layout import draw_event_tree
+from treeqra.diagrams.fault_tree import fault_tree
+from treeqra.diagrams.fault_tree_layout import draw_fault_tree
+from treeqra.errors import InputError
+
+
+def diagram(
+    model: WorkingCopy, tree: str | None, gate: str | None, tie: bool, depth: int | None, page: int
+) -> tuple[Canvas, list[str]]:
+    """The diagram, and notes."""
+    if gate is not None and (tree is not None or tie):
+        raise InputError("draw either an event tree or a gate")
+    title = case_title(model.title, model.cases, dict(model.settings))
+    if gate is None and (tree is not None or tie or model.flow.roots):
+        if depth is not None:
+            raise InputError("a depth belongs to a fault tree", hint="name one with --gate")
+        started = list(dict.fromkeys(start.tree for start in model.flow.starts))
+        notes = _others(started, "--tree") if tree is None else []
+        if tie:
+            return draw_bow_tie(bow_tie(model, tree), title), notes
+        found = event_tree(model, tree, page)
+        if not found.expanded:
+            notes.append("the chains are too many, so linked trees are not drawn in place; draw them with --tree")
+        if len(found.paths) < found.count:
+            notes.append(f"this is page {page} of {math.ceil(found.count / MOST_ROWS)}; choose another with --page")
+        return draw_event_tree(found, found.paths, title), notes
+    tops = model.names.top_gates
+    if gate is None and not tops:
+        raise InputError("the model has no event tree and no gate to draw")
+    if page != 1:
+        raise InputError("only an event tree has pages", hint="draw more of a fault tree with --depth or --gate")
+    return draw_fault_tree(fault_tree(model, gate or tops[0], depth), title), _others(
+        tops, "--gate"
+    ) if gate is None else []
+
+
+def _others(names: list[str], flag: str) -> list[str]:
+    rest = ", ".join(names[1:9]) + ", ..." * (len(names) > 9)
+    return [f"drew '{names[0]}'; with {flag} you can also draw: {rest}"] if rest else []

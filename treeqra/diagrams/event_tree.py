@@ -1,0 +1,189 @@
+"""What the diagram of an event tree shows: its paths with their numbers."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple
+
+from treeqra.analysis.shared.answer import ratio
+from treeqra.analysis.shared.chains import Reach, chain_name
+from treeqra.analysis.shared.targets import evaluate
+from treeqra.compiler.working_copy import WorkingCopy
+from treeqra.errors import InputError, choose_from
+from treeqra.evaluation.evaluator import Evaluation
+from treeqra.language import syntax as s
+from treeqra.language.words import canonical
+from treeqra.model.flow import Flow, Route, Start
+from treeqra.model.terms import Num
+
+MOST_ROWS = 250
+MOST_COLUMNS = 120
+
+
+class Question(NamedTuple):
+    """A barrier. `gate` names the fault tree that decides it, if one does."""
+
+    name: str
+    text: str
+    gate: str | None = None
+
+
+class Stage(NamedTuple):
+    """`chance` is conditional on the path so far, and NaN if that path is impossible."""
+
+    question: Question
+    state: str
+    chance: float
+
+
+class Amount(NamedTuple):
+    text: str
+    value: float
+    unit: str
+
+
+@dataclass(frozen=True)
+class ChainRow:
+    """`kind` is `consequence`, `ignore`, or `tree` if the chain goes on in another diagram."""
+
+    name: str
+    number: int
+    stages: list[Stage]
+    kind: str
+    outcome: str
+    figure: float
+    deadly: bool
+
+
+@dataclass(frozen=True)
+class EventTree:
+    """With no `unit`, the paths' figures are probabilities given that the tree is entered."""
+
+    name: str
+    title: str
+    initiators: list[Amount]
+    unit: str | None
+    paths: list[ChainRow]
+    count: int
+    expanded: bool
+
+
+def find_tree(model: WorkingCopy, name: str | None) -> str:
+    flow = model.flow
+    if name is None and flow.roots:
+        return flow.starts[0].tree if flow.starts else next(iter(flow.roots))
+    if name is None or canonical(name) not in flow.roots:
+        raise InputError(
+            f"there is no event tree{f' {name!r}' if name else ''}",
+            hint=choose_from(name or "", flow.roots) * bool(name),
+        )
+    return canonical(name)
+
+
+def tree_root(model: WorkingCopy, tree: str) -> tuple[int, list[Start]]:
+    starts = [start for start in model.flow.starts if start.tree == tree]
+    return starts[0].junction if starts else model.flow.roots[tree], starts
+
+
+def questions_at(model: WorkingCopy, order: list[int]) -> dict[str, Question]:
+    gates = {abs(model.gates[name].literal): name for name in (*model.gates, *model.names.top_gates)}
+    found: dict[str, Question] = {}
+    for junction in (model.flow.junctions[index] for index in order):
+        if junction.kind in ("fork", "given"):
+            gate = next(
+                (
+                    gates[abs(edge.literal)]
+                    for edge in junction.edges
+                    if abs(edge.literal) in gates and abs(edge.literal) > 1
+                ),
+                None,
+            )
+            if junction.name not in found or not found[junction.name].gate:
+                text = (
+                    f"Given {junction.name}"
+                    if junction.kind == "given"
+                    else model.label(junction.name) or junction.name
+                )
+                found[junction.name] = Question(junction.name, text, gate)
+    return found
+
+
+def initiator_amounts(
+    model: WorkingCopy, starts: list[Start], values: Evaluation
+) -> tuple[list[Amount], Amount | None]:
+    """Each of them, and their sum if they have one."""
+    each = [
+        Amount(model.label(name) or name, float(rate.unit.show(values[rate.slot])), str(rate.unit))
+        for name, _, _, rate in starts
+    ]
+    if len({start.rate.unit.dimension for start in starts}) != 1:
+        return each, None
+    unit = starts[0].rate.unit
+    return each, Amount("", float(unit.show(sum(values[start.rate.slot] for start in starts))), str(unit))
+
+
+def outcome_text(model: WorkingCopy, name: str) -> str:
+    item = model.names.targets.get(name)
+    return "Left out" if item is None else item.label or name
+
+
+def event_tree(model: WorkingCopy, name: str | None = None, page: int = 1, rows: int = MOST_ROWS) -> EventTree:
+    """Linked trees are drawn in place while the whole fits; otherwise a chain stops where one begins."""
+    tree, flow = find_tree(model, name), model.flow
+    root, starts = tree_root(model, tree)
+    expanded = flow.chain_counts()[root] <= rows or all(
+        flow.junctions[index].kind != "link" for index in flow.below(root)
+    )
+    if not expanded:
+        flow = Flow(
+            [junction._replace(edges=()) if junction.kind == "link" else junction for junction in flow.junctions]
+        )
+    count = flow.chain_counts()[root]
+    if not 1 <= page <= math.ceil(count / rows):
+        raise InputError(f"tree '{tree}' has {math.ceil(count / rows)} page{'s' * (count > rows)}")
+    routes = list(islice(enumerate(flow.routes(Start("", tree, root, Num(0))), 1), (page - 1) * rows, page * rows))
+    if max(len(route.steps) for _, route in routes) > 2 * MOST_COLUMNS:
+        raise InputError(f"tree '{tree}' asks more than {MOST_COLUMNS} questions on one path, too many to draw")
+    reaches = {number: _reaches(model, route) for number, route in routes}
+    deaths = {route.end.name: model.definitions.get(f"{route.end.name}.fatalities") for _, route in routes}
+    slots = [slot for pairs in reaches.values() for pair in pairs for slot in pair]
+    sizes = {name: found.term.slot for name, found in deaths.items() if found and isinstance(found.term, Num)}
+    values = evaluate(model, [*slots, *sizes.values(), *(start.rate.slot for start in starts)])
+    questions, (initiators, whole) = (
+        questions_at(model, model.flow.below(root)),
+        initiator_amounts(model, starts, values),
+    )
+    paths = []
+    for number, (_, steps, end) in routes:
+        stages = [
+            Stage(questions[junction.name], edge.state, ratio(values[part], values[of]))
+            for (junction, edge), (part, of) in zip(steps, reaches[number], strict=False)
+            if junction.kind != "link"
+        ]
+        kind = "tree" if end.kind == "link" else "ignore" if end.name == s.IGNORE else "consequence"
+        label = (
+            chain_name(model, tree, [*(junction.chain for junction, _ in steps), end.chain], number)
+            if expanded
+            else end.chain or ""
+        )
+        figure = float(values[reaches[number][-1][0]]) * (whole.value if whole else 1)
+        deadly = end.name in sizes and bool(values[sizes[end.name]] > 0)
+        paths.append(ChainRow(label, number, stages, kind, outcome_text(model, end.name), figure, deadly))
+    return EventTree(tree, outcome_text(model, tree), initiators, whole.unit if whole else None, paths, count, expanded)
+
+
+def _reaches(model: WorkingCopy, route: Route) -> list[tuple[int, int]]:
+    """Slots whose quotients are each step's conditional chance, and last of all the path's probability."""
+    tape, one = model.tape, model.tape.constant(1.0)
+    reach, pairs = Reach(one), []
+    for _, edge in route.steps:
+        before, reach = reach, reach.after(edge, tape)
+        logic = (
+            (Reach(one, reach.literal).slot(tape), Reach(one, before.literal).slot(tape))
+            if edge.chance is None
+            else None
+        )
+        pairs.append(logic or (edge.chance or 0, one))
+    return [*pairs, (reach.slot(tape), one)]

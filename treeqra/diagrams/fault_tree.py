@@ -1,0 +1,147 @@
+"""What the diagram of a fault tree shows: its gates as they were written, each with its probability."""
+
+from __future__ import annotations
+
+from collections import Counter, deque
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from treeqra.analysis.shared.targets import evaluate
+from treeqra.compiler.working_copy import WorkingCopy
+from treeqra.errors import InputError
+from treeqra.language import syntax as s
+from treeqra.language.calls import vote
+from treeqra.language.words import canonical
+from treeqra.language.writer import brief
+from treeqra.model.terms import Logical
+
+_WIDEST_BY_DEFAULT = 24
+_DEEPEST_BY_DEFAULT = 10
+_WIDEST = 400
+_DEEPEST = 200
+_PAGE_WIDTH = 7
+_PAGE_DEPTH = 5
+
+
+@dataclass(eq=False)
+class Box:
+    """`symbol` is `and`, `or`, `xor`, `not`, `vote`, `event`, `house`, `other` (any other logic) or `more`.
+
+    A gate whose inputs are drawn elsewhere, or not at all, is a `transfer`.
+    """
+
+    name: str
+    text: str
+    symbol: str
+    expression: s.Expression = field(repr=False)
+    operands: list[s.Expression] = field(default_factory=list, repr=False)
+    vote: str = ""
+    probability: float | None = None
+    shared: bool = False
+    group: str = ""  # Its common-cause group.
+    inputs: list[Box] = field(default_factory=list, repr=False)
+    key: str = ""  # The same for a gate wherever it stands.
+
+    @property
+    def transfer(self) -> bool:
+        return bool(self.operands) and not self.inputs
+
+
+def fault_tree(model: WorkingCopy, gate: str, depth: int | None = None) -> Box:
+    """`depth` is the number of levels of gates. Without it, as much is drawn as stays readable."""
+    if depth is not None and not 1 <= depth <= _DEEPEST:
+        raise InputError(f"the depth is from 1 to {_DEEPEST}")
+    outliner = _Outliner(model, [gate])
+    outliner.expand(outliner.tops[0], _WIDEST if depth else _WIDEST_BY_DEFAULT, depth or _DEEPEST_BY_DEFAULT)
+    outliner.quantify()
+    return outliner.tops[0]
+
+
+def fault_tree_pages(model: WorkingCopy, gates: Sequence[str], most: int) -> tuple[list[Box], int]:
+    """Pages that fit a sheet of paper, tops first, and the number of transfers that lead to no page."""
+    outliner = _Outliner(model, gates)
+    waiting, pages = deque(outliner.tops), list[Box]()
+    while waiting and len(pages) < most:
+        box = waiting.popleft()
+        if box.key not in outliner.drawn or box in outliner.tops:
+            pages.append(Box(box.name, box.text, box.symbol, box.expression, box.operands, box.vote, key=box.key))
+            waiting += outliner.expand(pages[-1], _PAGE_WIDTH, _PAGE_DEPTH)
+    outliner.quantify()
+    return pages, len({box.key for box in waiting} - outliner.drawn)
+
+
+class _Outliner:
+    def __init__(self, model: WorkingCopy, gates: Sequence[str]) -> None:
+        self._model = model
+        self._boxes: list[Box] = []
+        self.drawn: set[str] = set()
+        for gate in gates:
+            model.gate(canonical(gate))
+        self.tops = [self._box(s.Name(model.definitions[name].place, name), "") for name in map(canonical, gates)]
+
+    def _box(self, expression: s.Expression, key: str) -> Box:
+        model, name, text, inner = self._model, "", "", expression
+        if isinstance(expression, s.Name):
+            name = key = expression.name
+            text, found = model.label(name) or "", model.definitions.get(name)
+            if name not in model.gates or not found or not found.value or not found.value.point:
+                decided = not found or not isinstance(found.term, Logical) or found.term.slot is not None
+                return Box(
+                    name,
+                    text,
+                    "house" if decided else "event" if found and found.kind == "event" else "other",
+                    expression,
+                    key=key,
+                )
+            inner = found.value.point
+            if isinstance(inner, s.Name):
+                return Box(name, text, "or", expression, [inner] * (inner.name != name), key=key)
+        if isinstance(inner, s.Operation) and inner.operator in ("and", "or", "xor", "not"):
+            return Box(name, text, inner.operator, expression, inner.operands, key=key)
+        if isinstance(inner, s.Call) and inner.function == "atleast" and "atleast" not in model.names.functions:
+            k, voters = vote(inner)
+            return Box(name, text, "vote", expression, voters, f"{brief(k)}/{len(voters)}", key=key)
+        return Box(name, text or brief(inner), "house" if isinstance(inner, s.Truth) else "other", expression, key=key)
+
+    def expand(self, top: Box, widest: int, deepest: int) -> list[Box]:
+        """Level by level, while the leaves fit. Returns the transfers."""
+        waiting, leaves, transfers = deque([(top, 0)]), 1, []
+        while waiting:
+            box, level = waiting.popleft()
+            self._boxes.append(box)
+            if not box.operands:
+                continue
+            if box is not top and (
+                box.key in self.drawn or level >= deepest or leaves + len(box.operands) - 1 > widest
+            ):
+                transfers.append(box)
+                continue
+            self.drawn.add(box.key)
+            shown = box.operands if len(box.operands) <= widest else box.operands[: widest - 1]
+            box.inputs = [self._box(operand, f"{box.key}/{index}") for index, operand in enumerate(shown, 1)]
+            if rest := box.operands[len(shown) :]:
+                text = f"{len(rest):,} more inputs of {box.name or 'the gate'}"
+                box.inputs.append(Box(box.name, text, "more", box.expression, rest, key=f"{box.key}+"))
+            leaves += len(box.inputs) - 1
+            waiting += ((child, level + 1) for child in box.inputs)
+        return transfers
+
+    def quantify(self) -> None:
+        """An event or gate is shared if the model's logic uses it in more than one place."""
+        model = self._model
+        slots = {}
+        for box in self._boxes:
+            if box.symbol != "more" and isinstance(term := model.term(box.expression), Logical):
+                slots[box] = model.tape.probability(term.literal)
+        values = evaluate(model, slots.values())
+        uses = Counter(
+            part.name
+            for name in model.gates
+            if (value := model.definitions[name].value)
+            for part in s.subexpressions(*value.parts())
+            if isinstance(part, s.Name)
+        )
+        for box, slot in slots.items():
+            box.probability = float(values[slot])
+            box.shared = uses[box.name] > 1
+            box.group = model.names.groups[box.name].name if box.name in model.names.groups else ""

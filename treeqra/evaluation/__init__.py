@@ -1,0 +1,1 @@
+"""A model to numbers: points, arrays, averages and draws."""

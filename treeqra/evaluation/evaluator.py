@@ -1,0 +1,288 @@
+"""Runs a tape on floats or arrays."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial, reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from treeqra.budget import current
+from treeqra.engine.circuit import Circuit, compile_circuit
+from treeqra.errors import Diagnostic, InputError
+from treeqra.evaluation.averaging import average
+from treeqra.library.function import Values, collecting
+from treeqra.model.operations import PLAIN, SUM_TOLERANCE, stack, why_not_finite
+from treeqra.model.tape import Step, Tape
+
+_KEPT_CIRCUITS = 8
+
+
+class Finding(NamedTuple):
+    """Something wrong with a slot's value at some elements. `kind` is `error`, `warning` or `range`."""
+
+    slot: int
+    where: Values
+    kind: str
+    message: str
+    hint: str = ""
+
+
+class Evaluation:
+    """The values of some slots.
+
+    `inputs` replace slots' values, and `quantiles` make random slots take a draw instead of their point
+    value. Both sides of an `if` are computed, so faults are first only noted, and count if their value is used.
+    `states` force variables of the logic to 1 or 0, except where they hold NaN.
+    With `tolerant`, a probability outside 0 to 1 is brought inside and listed in `findings`.
+    """
+
+    def __init__(
+        self,
+        tape: Tape,
+        slots: Iterable[int],
+        inputs: Mapping[int, Values] | None = None,
+        quantiles: Mapping[int, Values] | None = None,
+        *,
+        states: Mapping[int, Values] | None = None,
+        tolerant: bool = False,
+        raising: bool = True,
+    ) -> None:
+        self.tape, self.inputs, self.quantiles, self.tolerant = tape, inputs or {}, quantiles or {}, tolerant
+        self.states = states or {}
+        self.values: dict[int, Values] = {}
+        self.findings: list[Finding] = []
+        self._reported_through: dict[int, int] = {}  # Slots evaluated inside an average, and its slot.
+        self._wanted = list(slots)
+        self._order = tape.needed(self._wanted, self._operands)
+        self._unsolved = [slot for slot in self._order if tape.steps[slot].operation == "logic"]
+        with np.errstate(all="ignore"):
+            for slot in self._order:
+                if slot not in self.values:
+                    self.values[slot] = self._compute(slot, tape.steps[slot])
+        self.findings = self._those_that_count() if self.findings else []
+        if raising and (errors := self.diagnostics("error")):
+            raise InputError(errors)
+
+    def __getitem__(self, slot: int) -> Values:
+        return self.values[slot]
+
+    def diagnostics(self, severity: Any) -> list[Diagnostic]:
+        found = (
+            Diagnostic(severity, finding.message, self.tape.steps[finding.slot].place, finding.hint)
+            for finding in self.findings
+            if severity == ("error" if finding.kind == "range" and not self.tolerant else finding.kind)
+        )
+        return list(dict.fromkeys(found))
+
+    def faulty(self) -> Values:
+        """The elements at which something is wrong."""
+        return reduce(np.logical_or, (found.where for found in self.findings if found.kind != "warning"), np.False_)
+
+    def _operands(self, slot: int) -> Sequence[int]:
+        operation, args, data, _ = self.tape.steps[slot]
+        if slot in self.inputs:
+            return []
+        if operation == "uncertain":
+            return args[1:] if any(draw in self.quantiles for draw in data) else args[:1]
+        if operation == "average" or (operation == "complement" and args[0] in self.inputs):
+            return args[:1]
+        return args
+
+    def _compute(self, slot: int, step: Step) -> Values:
+        operation = step.operation
+        if slot in self.inputs:
+            given = np.asarray(self.inputs[slot], dtype=float)[()]
+            return self._in_range(slot, given) if operation == "chance" else given
+        if operation == "constant":
+            return np.float64(step.data)
+        if operation == "logic":
+            return self._solve(slot)
+        operands = [self.values[arg] for arg in self._operands(slot)]
+        if operation in ("named", "uncertain"):
+            return operands[0]
+        if operation == "chance":
+            return self._in_range(slot, operands[0])
+        if operation == "complement":
+            exact = operands[1] if len(operands) > 1 else 1 - operands[0]
+            bounded = self.tape.steps[step.args[0]].operation == "chance"
+            return _clip(exact) if bounded else exact
+        if operation not in PLAIN:
+            return getattr(self, f"_{operation}")(slot, step, operands)
+        value = PLAIN[operation](*operands)
+        if not _finite(value):
+            where = ~np.isfinite(value) & np.isfinite(stack(operands)).all(axis=0)
+            if where.any() and operation != "if":
+                self.note(slot, where, "error", why_not_finite(operation, operands, where))
+        return value
+
+    def note(self, slot: int, where: Values, kind: str, message: str, hint: str = "") -> None:
+        if np.any(where):
+            self.findings.append(Finding(slot, where, kind, message, hint))
+
+    def _in_range(self, slot: int, value: Values) -> Values:
+        if not value.ndim and 0 <= value <= 1:
+            return value
+        outside = (value < 0) | (value > 1 + 1e-14)
+        if outside.any():
+            example = value[outside].flat[0]
+            hint = f"for a percentage write {example:g} [%]" if 2 <= example <= 100 else ""
+            message = f"the probability of '{self.tape.steps[slot].data}' is {example:.12g}, outside 0 to 1"
+            self.note(slot, outside, "range", message, hint)
+        return _clip(value)
+
+    def _missing(self, slot: int, step: Step, operands: list[Values]) -> Values:
+        self.note(slot, True, "error", f"event '{step.data}' has no probability", "give it one after an =")
+        return np.float64("nan")
+
+    def _guard(self, slot: int, step: Step, operands: list[Values]) -> Values:
+        """The first operand, provided that the second is true."""
+        self.note(slot, (operands[1] == 0) & np.isfinite(operands[0]), "error", step.data)
+        return operands[0]
+
+    def _excess(self, slot: int, step: Step, operands: list[Values]) -> Values:
+        """What a fork's chances must be divided by: 1, unless they are wrong."""
+        name, must_be_whole = step.data
+        total = operands[0]
+        wrong = (total > 1 + SUM_TOLERANCE) | (must_be_whole & (total < 1 - SUM_TOLERANCE))
+        if wrong.any():
+            message = f"the states of '{name}' sum to {total[wrong].flat[0]:.10g}, "
+            hint = "leave one state without a value, and it takes the rest" if must_be_whole else ""
+            kind = "error" if must_be_whole else "range"
+            self.note(slot, wrong, kind, message + ("not 1" if must_be_whole else "more than 1"), hint)
+        return np.where(wrong & (total > 0), total, 1.0)[()]
+
+    def _average(self, slot: int, step: Step, operands: list[Values]) -> Values:
+        given = [*self.inputs.values(), *self.quantiles.values(), *self.states.values(), operands[0]]
+        shape = np.broadcast_shapes(*map(np.shape, given))
+
+        def at(times: Values, slots: list[int]) -> Evaluation:
+            current().check()
+            inputs = {**self.inputs, step.args[0]: times}
+            inner = Evaluation(
+                self.tape, slots, inputs, self.quantiles, states=self.states, tolerant=self.tolerant, raising=False
+            )
+            for found in inner.findings:
+                if not any(found.slot == known.slot and found.kind == known.kind for known in self.findings):
+                    where = np.broadcast_to(found.where, np.broadcast_shapes(np.shape(found.where), np.shape(times)))
+                    self.findings.append(found._replace(where=where.any(axis=tuple(range(where.ndim - len(shape))))))
+                    self._reported_through[found.slot] = slot
+            return inner
+
+        return average(step, at, operands[0], shape, partial(self.note, slot))
+
+    def call_arguments(self, step: Step) -> dict[str, Any]:
+        operands = iter(step.args)
+        arguments = {}
+        for argument, (form, detail) in zip(step.data.function.arguments, step.data.layout, strict=True):
+            if form == "list":
+                arguments[argument.name] = stack([self.values[next(operands)] for _ in range(detail)], axis=-1)
+            else:
+                arguments[argument.name] = self.values[next(operands)] if form == "slot" else detail
+        admitted: dict[str, Any] = step.data.function.admit(arguments)
+        return admitted
+
+    def _call(self, slot: int, step: Step, operands: list[Values]) -> Values:
+        function = step.data.function
+        with collecting() as objections:
+            try:
+                arguments = self.call_arguments(step)
+                value = (function.complement if step.data.complemented else function.body)(**arguments)
+                if slot in self.quantiles:
+                    value = function.quantile(np.asarray(self.quantiles[slot]), **arguments)
+                value = np.asarray(value, dtype=float)[()]
+            except (InputError, ArithmeticError, ValueError, TypeError, LookupError) as error:
+                cause = error.diagnostics[0].full_message if isinstance(error, InputError) else None
+                self.note(slot, True, "error", cause or f"{function.name} failed: {error}")
+                return np.float64("nan")
+        if not objections and _finite(value):
+            return value
+        sound = np.isfinite(stack([np.zeros_like(value), *operands])).all(axis=0)
+        for where, message, fatal in objections:
+            where = where if np.shape(where) == sound.shape else True
+            self.note(slot, where & sound, "error" if fatal else "warning", message)
+            sound = sound & ~(where & np.bool_(fatal))
+        self.note(slot, sound & ~np.isfinite(value), "error", f"{function.name} has no finite value here")
+        return np.where(sound, value, np.nan)[()]
+
+    def _solve(self, slot: int) -> Values:
+        """All the logic that is ready is solved together, so that it shares one diagram."""
+        steps = self.tape.steps
+        waiting = [other for other in self._unsolved if other not in self.values and other not in self.inputs]
+        batch = [other for other in waiting if self.tape.latest_slot(steps[other].data) < slot]
+        self._unsolved = waiting
+        roots = [steps[other].data for other in batch]
+        circuit = self._circuit(roots, self.settled(roots))
+        true, false, shape = self.chances(circuit.variables.tolist())
+        answers = circuit.evaluate(true, false).reshape(-1, *shape)
+        self.values.update(zip(batch, answers, strict=True))
+        return self.values[slot]
+
+    def settled(self, roots: Sequence[int]) -> dict[int, bool]:
+        """The variables below the roots that are certain or impossible throughout this evaluation."""
+        fixed = {}
+        for number in self.tape.logic.variables(roots):
+            for state, opposite in zip((False, True), self._sides(number), strict=True):
+                # A NaN is about to be reported, so no time is spent on its logic.
+                if not ((opposite > 0).any() if opposite.ndim else opposite > 0):
+                    fixed[number] = state
+        return fixed
+
+    def _sides(self, number: int) -> tuple[Values, Values]:
+        variable = self.tape.variables[number]
+        true, false = self.values[variable.true], self.values[variable.false]
+        if (state := self.states.get(number)) is None:
+            return true, false
+        return np.where(np.isnan(state), true, state), np.where(np.isnan(state), false, 1 - state)
+
+    def _circuit(self, roots: Sequence[int], fixed: Mapping[int, bool]) -> Circuit:
+        logic, kept = self.tape.logic, self.tape.circuits
+        # Beyond the nodes that they have in common, a number may mean another node in another copy of the tape.
+        own = range(self.tape.common_nodes, max(map(abs, roots)) + 1)
+        key = (
+            tuple(roots),
+            frozenset(fixed.items()),
+            tuple((logic.kind[n], logic.number[n], logic.args[n]) for n in own),
+        )
+        circuit = kept.get(key)
+        if circuit is None:
+            circuit = kept[key] = compile_circuit(logic, roots, fixed, two_sided=False)
+            for oldest in list(kept)[:-_KEPT_CIRCUITS]:
+                kept.pop(oldest, None)
+        return circuit
+
+    def chances(self, numbers: Sequence[int]) -> tuple[Values, Values, tuple[int, ...]]:
+        """Variables' chances of being true and false, a row each, and the shape that the columns had."""
+        sides = list(map(self._sides, numbers))
+        table = stack([true for true, _ in sides] + [false for _, false in sides])
+        true, false = np.split(table.reshape(len(table), math.prod(table.shape[1:])), 2)
+        return true, false, table.shape[1:]
+
+    def _those_that_count(self) -> list[Finding]:
+        """Walk back from the wanted slots, marking the elements at which each value is used."""
+        used: dict[int, Values] = dict.fromkeys(self._wanted, True)
+        logic = [slot for slot in self._order if self.tape.steps[slot].operation == "logic"]
+        roots = [self.tape.steps[slot].data for slot in logic if slot not in self.inputs]
+        for number in self.tape.logic.variables(roots):
+            used.update(dict.fromkeys(self.tape.variables[number][2:], True))
+        for slot in reversed(self._order):
+            operands = self._operands(slot)
+            masks = [used.get(slot, False)] * len(operands)
+            if self.tape.steps[slot].operation == "if" and operands:
+                taken = self.values[operands[0]] != 0
+                masks[1:] = masks[0] & taken, masks[0] & ~taken
+            for operand, mask in zip(operands, masks, strict=True):
+                used[operand] = used.get(operand, False) | mask
+        used.update({inner: used.get(inner, False) | used[outer] for inner, outer in self._reported_through.items()})
+        counted = (found._replace(where=found.where & used.get(found.slot, False)) for found in self.findings)
+        return [found for found in counted if np.any(found.where)]
+
+
+def _finite(value: Values) -> bool:
+    return bool(np.isfinite(value).all()) if value.ndim else math.isfinite(value)
+
+
+def _clip(value: Values) -> Values:
+    return value if not value.ndim and 0 <= value <= 1 else np.clip(value, 0, 1)

@@ -1,0 +1,191 @@
+"""Evaluates a model on random draws, in blocks that each have a seed of their own.
+
+A block's numbers depend on the seed and its position alone, so any number of workers gives the same samples.
+"""
+
+from __future__ import annotations
+
+import time
+import warnings
+from collections import Counter, deque
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Executor, Future
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+import treeqra.defaults as defaults
+from treeqra.budget import current
+from treeqra.engine.arrays import Floats
+from treeqra.errors import Diagnostic, InputError
+from treeqra.evaluation.evaluator import Evaluation
+from treeqra.library.function import Values
+from treeqra.model.checked import CheckedModel
+from treeqra.model.tape import Tape
+
+_LARGEST_BLOCK = 1 << 16
+_DRAWS_PER_BLOCK = 1 << 22
+_CHUNK = 1 << 13
+_VALUES_PER_CHUNK = 1 << 24
+_BLOCKS_IN_FLIGHT = 64
+_EDGE = 2.0**-53
+
+
+class Trouble(NamedTuple):
+    """A slot whose value was out of range, or was warned of, in some samples."""
+
+    slot: int
+    kind: str
+    message: str
+
+
+@dataclass
+class Samples:
+    """`values` has a row for each slot."""
+
+    values: Floats
+    troubles: Counter[Trouble] = field(default_factory=Counter)
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """All that a worker needs."""
+
+    tape: Tape
+    slots: Sequence[int]
+    checks: Sequence[int]
+    draws: Sequence[int]
+    inputs: Mapping[int, Values]
+    chunk: int
+
+    def evaluate(self, quantiles: Floats) -> Samples:
+        """`quantiles` has a row for each draw."""
+        count = quantiles.shape[1]
+        found = Samples(np.empty((len(self.slots), count)))
+        for start in range(0, count, self.chunk):
+            part = np.clip(quantiles[:, start : start + self.chunk], _EDGE, 1 - _EDGE)
+            drawn = dict(zip(self.draws, part, strict=True))
+            values = Evaluation(
+                self.tape, [*self.slots, *self.checks], self.inputs, drawn, tolerant=True, raising=False
+            )
+            if errors := values.diagnostics("error"):
+                raise InputError(
+                    Diagnostic("error", f"in a sample, {e.message}", e.place, e.hint or "narrow the distribution")
+                    for e in errors
+                )
+            for row, slot in zip(found.values, self.slots, strict=True):
+                row[start : start + self.chunk] = values[slot]
+            for slot, where, kind, message, _ in values.findings:
+                trouble = Trouble(slot, kind, message if kind == "warning" else "")
+                found.troubles[trouble] += int(np.broadcast_to(where, part.shape[1:]).sum())
+        return found
+
+    def block(self, method: str, seed: int, index: int, size: int) -> Samples:
+        return self.evaluate(_quantiles(method, np.random.default_rng([seed, index]), len(self.draws), size))
+
+
+def sampler(model: CheckedModel, slots: Sequence[int], inputs: Mapping[int, Values] | None = None) -> Sampler:
+    """What no draw reaches is computed once, here."""
+    tape, given = model.tape, inputs or {}
+    inputs = given
+    needed = tape.needed([*slots, *model.checks], lambda slot: [] if slot in given else tape.steps[slot].args)
+    draws = [slot for slot in needed if slot in tape.draws]
+    if not any(tape.steps[slot].operation == "average" for slot in needed):
+        varying = tape.dependents(needed, lambda slot: slot in tape.draws or tape.steps[slot].operation == "logic")
+        fixed = Evaluation(tape, [slot for slot in needed if slot not in varying], inputs, raising=False)
+        if not fixed.faulty().any():
+            inputs = {**fixed.values, **given}
+    chunk = min(_CHUNK, max(16, _VALUES_PER_CHUNK // len(needed))) if draws else _LARGEST_BLOCK
+    return Sampler(tape, slots, model.checks, draws, inputs, chunk)
+
+
+def _quantiles(method: str, random: np.random.Generator, draws: int, size: int) -> Floats:
+    if method == "sobol" and draws:
+        from scipy.stats import qmc
+
+        if draws > qmc.Sobol.MAXDIM:
+            raise InputError(f"Sobol sampling takes at most {qmc.Sobol.MAXDIM:,} distributions")
+        with warnings.catch_warnings(action="ignore"):  # That the size is no power of two.
+            return np.ascontiguousarray(qmc.Sobol(draws, bits=53, rng=random).random(size).T)
+    quantiles = random.random((draws, size))
+    if method == "lhs":
+        for row in quantiles:
+            row += random.permutation(size)
+        quantiles /= size
+    return quantiles
+
+
+def block_size(work: Sampler) -> int:
+    fitting = min(_LARGEST_BLOCK, 8 * work.chunk, _DRAWS_PER_BLOCK // max(1, len(work.draws)))
+    return 1 << max(6, fitting.bit_length() - 1)
+
+
+def check_sampling(count: int, seed: int, method: str = defaults.SAMPLING_METHOD) -> None:
+    if method not in defaults.SAMPLING_METHODS:
+        hint = f"choose from: {', '.join(defaults.SAMPLING_METHODS)}"
+        raise InputError(f"there is no sampling method '{method}'", hint=hint)
+    if count < defaults.FEWEST_SAMPLES or seed < 0:
+        raise InputError(f"sampling needs at least {defaults.FEWEST_SAMPLES} samples, and a seed of 0 or more")
+
+
+def draw(
+    work: Sampler, count: int, seed: int, method: str = defaults.SAMPLING_METHOD, executor: Executor | None = None
+) -> Samples:
+    check_sampling(count, seed, method)
+    budget, size = current(), block_size(work)
+    if count * (len(work.slots) + 2) > budget.fits(8):
+        raise budget.out_of_memory()
+    found = Samples(np.empty((len(work.slots), count)))
+    tasks = [(method, seed, index, min(size, count - start)) for index, start in enumerate(range(0, count, size))]
+    began = 0.0
+    for index, block in enumerate(_blocks(work, tasks, executor)):
+        budget.report("Sampling", index / len(tasks))
+        if index == 0:
+            began = time.monotonic()  # The first block also solves the logic.
+        elif executor is None:
+            budget.foresee((time.monotonic() - began) / index * (len(tasks) - index - 1))
+        found.values[:, index * size : (index + 1) * size] = block.values
+        found.troubles += block.troubles
+    return found
+
+
+def _blocks(work: Sampler, tasks: list[tuple[str, int, int, int]], executor: Executor | None) -> Iterator[Samples]:
+    if executor is None:
+        yield from (work.block(*task) for task in tasks)
+        return
+    work.block(*tasks[0][:3], 2)  # Solves the logic here, so that it travels with the plan.
+    running: deque[Future[Samples]] = deque()
+    try:
+        for task in tasks:
+            running.append(executor.submit(work.block, *task))
+            if len(running) >= _BLOCKS_IN_FLIGHT:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+    finally:
+        for future in running:
+            future.cancel()
+
+
+@dataclass(frozen=True)
+class OutOfRange:
+    """A probability that left 0 to 1 in `count` samples, and the distributions behind it."""
+
+    name: str
+    count: int
+    parameters: list[str]
+
+
+def account(tape: Tape, troubles: Mapping[Trouble, int], count: int) -> tuple[list[OutOfRange], list[Diagnostic]]:
+    outside, messages = [], []
+    for (slot, kind, message), times in sorted(troubles.items()):
+        step, hint = tape.steps[slot], ""
+        if kind == "range":
+            name = step.data if step.operation == "chance" else step.data[0]
+            causes = list(dict.fromkeys(tape.draws[other] for other in tape.needed([slot]) if other in tape.draws))
+            outside.append(OutOfRange(name, times, causes))
+            message = f"the probability of '{name}' was outside 0 to 1, and was counted at the nearer end,"
+            hint = f"bound the distribution of {', '.join(causes[:5])}"
+        messages.append(Diagnostic("warning", f"{message} in {times:,} of {count:,} samples", step.place, hint))
+    return outside, messages

@@ -1,0 +1,289 @@
+"""A model as an Open-PSA file, with a warning for all that the format cannot hold."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+
+from treeqra.errors import Diagnostic, InputError, Place
+from treeqra.evaluation.evaluator import Evaluation
+from treeqra.formats.openpsa.formula_writer import FormulaWriter, plain
+from treeqra.formats.openpsa.formulas import MISSION_TIME
+from treeqra.formats.openpsa.reader import DEFAULT_HOURS, GROUP_ELEMENTS
+from treeqra.formats.openpsa.tags import Identifiers, Tag, described, tag, xml_text
+from treeqra.formats.openpsa.tree_writer import TreeWriter
+from treeqra.language import syntax as s
+from treeqra.language.calls import GROUP_MODELS, LANGUAGE_FUNCTIONS, bind, expanded, packed
+from treeqra.library import registry
+from treeqra.model.checked import CheckedModel
+from treeqra.model.terms import Logical, Num, Term
+from treeqra.walk import finish
+
+# SCRAM refuses a deviate unless it is valid this far out: six deviations for a normal, three for the others.
+_TAILS = {"normal": 9e-10}
+_USUAL_TAIL = 1.3e-3
+
+
+Compile = Callable[[s.Expression], Term]
+"""Compiles an expression onto the model's tape."""
+
+
+def open_psa_text(
+    model: CheckedModel, term: Compile, declarations: list[s.Declaration]
+) -> tuple[str, list[Diagnostic]]:
+    writer = _Writer(model, term, declarations)
+    return xml_text(writer.document()), list(dict.fromkeys(writer.warnings))
+
+
+class _Writer:
+    def __init__(self, model: CheckedModel, term: Compile, declarations: list[s.Declaration]) -> None:
+        self._model, self._term, self._declarations = model, term, declarations
+        self.warnings: list[Diagnostic] = []
+        self._formulas = FormulaWriter(self, self.warnings)
+        self._names = Identifiers(model.names.values, model.names.values.keys() - model.names.groups)
+        self._wanted = [
+            name
+            for name, found in model.definitions.items()
+            if found.kind in ("gate", "event") and name not in model.names.groups
+        ]
+        self._seen = {*self._wanted, *model.names.groups}
+        self._deviates: set[s.Call] = set()
+        self._flattened = self._unfit_deviates()
+
+    def _warn(self, message: str, place: Place | None = None) -> None:
+        self.warnings.append(Diagnostic("warning", message, place))
+
+    def _unfit_deviates(self) -> set[Place | None]:
+        tape = self._model.tape
+        tails = {slot: _TAILS.get(tape.steps[slot].data.function.name, _USUAL_TAIL) for slot in tape.draws}
+        unsolved = tape.needing_logic(range(len(tape.steps)))
+        chances = [
+            slot
+            for slot, step in enumerate(tape.steps)
+            if step.operation == "chance" and slot not in unsolved and tails
+        ]
+        extremes = {slot: np.array([tail, 1 - tail]) for slot, tail in tails.items()}
+        values = Evaluation(tape, chances, None, extremes, tolerant=True, raising=False)
+        unfit = tape.needed(found.slot for found in values.findings if found.kind != "warning")
+        unfit += (slot for slot in tails if slot in values.values and not np.ptp(values[slot]))
+        return {tape.steps[slot].place for slot in unfit if slot in tails}
+
+    def number(self, expression: s.Expression) -> float:
+        term = self._term(expression)
+        if not isinstance(term, Num | Logical) or term.slot is None:
+            raise InputError("Open-PSA has no form for this", s.start_of(expression))
+        time = dict(term.unit.dimension).get("[time]", 0) if isinstance(term, Num) else 0
+        value = float(Evaluation(self._model.tape, [term.slot])[term.slot])
+        return float(f"{value / 3600**time:.15g}") if time else value
+
+    def is_logic(self, expression: s.Expression) -> bool:
+        return isinstance(self._term(expression), Logical)
+
+    def inlined(self, call: s.Call) -> s.Expression | None:
+        function = self._model.names.functions.get(call.function)
+        return expanded(function, call) if isinstance(function, s.Function) else None
+
+    def arguments(self, call: s.Call) -> dict[str, s.Expression] | None:
+        function = (
+            None
+            if call.function in LANGUAGE_FUNCTIONS or call.place in self._flattened
+            else registry.find(call.function)
+        )
+        if function is None:
+            return None
+        if function.quantile and call in self._deviates:
+            self._warn("this distribution is used twice in a function, and became two independent ones", call.place)
+        self._deviates.add(call)
+        names = [argument.name for argument in function.arguments]
+        return bind(packed(call, 0) if names == ["values"] and len(call.arguments) > 1 else call, names, ())
+
+    def reference(self, name: s.Name) -> Tag:
+        key, found = name.name, self._model.definitions.get(name.name)
+        if found is None:  # A criterion.
+            return tag("constant", value=str(bool(self.number(name))).lower())
+        if (
+            key == MISSION_TIME
+            and isinstance(found.term, Num)
+            and found.term.unit.dimension
+            and self.number(name) == DEFAULT_HOURS
+            and self._model.tape.draws.keys().isdisjoint(self._model.tape.needed([found.term.slot]))
+        ):
+            return tag("system-mission-time")
+        if found.kind == "barrier" and isinstance(found.term, Logical) and found.value:
+            return finish(self._formulas.formula(found.value.parts()[0]))  # A gate for it would hide the top gate.
+        if key not in self._seen:
+            self._seen.add(key)
+            self._wanted.append(key)
+        return tag(self._kind(key), name=self._names[key])
+
+    def _kind(self, name: str) -> str:
+        found = self._model.definitions[name]
+        if not isinstance(found.term, Logical):
+            return "parameter"
+        return "gate" if found.kind == "gate" else "basic-event" if found.term.slot is None else "house-event"
+
+    def _definition(self, name: str) -> Tag:
+        found, kind = self._model.definitions[name], self._kind(name)
+        body = []
+        if found.value and kind == "house-event":
+            if not isinstance(found.value.point, s.Truth):
+                self._warn(f"'{name}' became plain true or false", found.place)
+            body = [tag("constant", value=str(bool(self.number(s.Name(found.place, name)))).lower())]
+        elif found.value:
+            body = [
+                finish(
+                    self._formulas.formula(found.value.parts()[0])
+                    if kind == "gate"
+                    else self._formulas.value(found.value)
+                )
+            ]
+        return tag(f"define-{kind}", *described(found.label, found.provenance), *body, name=self._names[name])
+
+    def _values_at(self, fork: s.Fork) -> dict[str, s.Value | None]:
+        barrier = self._model.names.values[fork.barrier]
+        assert isinstance(barrier, s.Barrier)
+        values = {branch.state: branch.value for branch in fork.branches}
+        if barrier.open:  # A state at 1 adds no condition.
+            return {state: value for state, value in values.items() if not s.is_one(value)}
+        if len(values) != 2 or not any(values.values()):
+            keys = {state: f"{barrier.name}.{state}" for state in values} if barrier.entries else {"yes": barrier.name}
+            for state, key in keys.items():
+                if key in self._model.definitions and state in values and not values[state]:
+                    values[state] = s.Value(s.Name(fork.place, key))
+        return values
+
+    def _group(self, group: s.CommonCause) -> Tag:
+        call = group.value and group.value.point
+        assert group.value and isinstance(call, s.Call)
+        given, model = GROUP_MODELS[call.function].bind(call), call.function
+        if any(self._model.definitions[member.name].value for member in group.members):
+            raise InputError(f"a member of '{group.name}' is set by itself, which Open-PSA cannot say", group.place)
+        total, listed = (finish(self._formulas.numeric(given["total"])), given.get("factors", given.get("beta")))
+        while (
+            isinstance(listed, s.Name)
+            and model != "beta_factor"
+            and (value := self._model.definitions[listed.name].value)
+        ):
+            listed = value.parts()[0]
+        assert listed
+        if model != "beta_factor" and not (isinstance(listed, s.Operation) and listed.operator == "list"):
+            raise InputError("write the factors out as a list, to convert them", s.start_of(listed))
+        parts = [listed] if model == "beta_factor" else listed.parts()
+        factors = [finish(self._formulas.numeric(part)) for part in parts]
+        if "staggered" in given and self.number(given["staggered"]):
+            tails = np.cumsum([self.number(part) for part in parts][::-1])[::-1]
+            model, total = "multiple_greek_letter", tag("mul", total, plain(tails[0]))
+            factors = [plain(later / tail if tail else 0) for tail, later in pairwise(tails)]
+            self._warn(
+                "Open-PSA has no staggered alpha factors; they became the equivalent Greek letters, as plain numbers",
+                group.place,
+            )
+        first = len(group.members) + 1 - len(factors)
+        return tag(
+            "define-CCF-group",
+            *described(group.label, group.value.provenance),
+            tag("members", *(tag("basic-event", name=self._names[member.name]) for member in group.members)),
+            tag("distribution", total),
+            tag("factors", *(tag("factor", factor, level=str(level)) for level, factor in enumerate(factors, first))),
+            name=self._names[group.name].replace(".", "-"),
+            model=next(element for element, name in GROUP_ELEMENTS.items() if name == model),
+        )
+
+    def _initiators(self, trees: TreeWriter) -> list[Tag]:
+        written, names = [], Identifiers(start.initiator for start in self._model.flow.starts)
+        started = set()
+        for name, tree, _, rate in self._model.flow.starts:
+            found, value = (
+                self._model.definitions[name],
+                rate.unit.show(float(Evaluation(self._model.tape, [rate.slot])[rate.slot])),
+            )
+            note = tag(
+                "attribute",
+                name="frequency",
+                value=repr(value),
+                **({"type": str(rate.unit)} if rate.unit.dimension else {}),
+            )
+            notes = [note] * bool(value != 1 or rate.unit.dimension)
+            if notes:
+                self._warn(
+                    f"the frequency of '{name}' became a plain number in an attribute; other tools take it as 1",
+                    found.place,
+                )
+            identifier = names.fresh(f"{name}-{tree}") if name in started else names[name]
+            started.add(name)
+            written.append(
+                tag(
+                    "define-initiating-event",
+                    *described(found.label, found.provenance, *notes),
+                    name=identifier,
+                    event_tree=trees.targets[tree],
+                )
+            )
+        return written
+
+    def document(self) -> Tag:
+        model, items = self._model, self._declarations
+        trees = TreeWriter(
+            {(item.keyword, item.name): item for item in items},
+            self._formulas,
+            self._values_at,
+            self.is_logic,
+            self._names,
+        )
+        continued = {
+            node.target
+            for item in items
+            if isinstance(item, s.Tree)
+            for node in s.subnodes(item.root)
+            if isinstance(node, s.Leaf)
+        }
+        parts = self._initiators(trees)
+        parts += (
+            trees.event_tree(item)
+            for item in items
+            if isinstance(item, s.Tree) and (item.initiators or item.name not in continued)
+        )
+        parts += (self._group(item) for item in items if isinstance(item, s.CommonCause))
+        scopes: defaultdict[str, list[Tag]] = defaultdict(list, {"": trees.gates} if trees.gates else {})
+        data = trees.data
+        for name in self._wanted:  # It grows as references are met.
+            definition = self._definition(name)
+            scope, _, own = definition.attributes["name"].rpartition(".")
+            definition.attributes.update({"name": own, "role": "private"} if scope else {})
+            (scopes[scope] if scope or definition.name == "define-gate" else data).append(definition)
+        unscoped = Identifiers(filter(None, scopes)).fresh("model")
+        parts += (tag("define-fault-tree", *members, name=scope or unscoped) for scope, members in scopes.items())
+        self._warn_of_losses([self._names, trees.targets, trees.barriers])
+        own_units = sorted(
+            {symbol.name for start in model.flow.starts for symbol, _ in start.rate.unit.symbols} & {*model.units}
+        )
+        units = [tag("attribute", name="units", value=" ".join(own_units))] * bool(own_units)
+        title = model.names.title
+        return tag(
+            "opsa-mef",
+            *described(title.name if title else None, s.Provenance(), *units),
+            *parts,
+            *[tag("model-data", *data)] * bool(data),
+        )
+
+    def _warn_of_losses(self, identifiers: list[Identifiers]) -> None:
+        model = self._model
+        lost = {
+            "results": model.results,
+            "requirements": model.requirements,
+            "criteria": model.criteria,
+            "cases": model.names.cases,
+            "chain names": model.names.chains,
+            "measures": any(found.kind == "measure" for found in model.definitions.values()),
+            "parameters that nothing else needs": {*model.names.declared(s.Param)} - self._seen - {MISSION_TIME},
+        }
+        if kinds := [kind for kind, found in lost.items() if found]:
+            self._warn(f"Open-PSA has no place for these, so they are left out: {', '.join(kinds)}")
+        if changed := [f"{old} as {new}" for names in identifiers for old, new in names.changed.items()]:
+            self._warn(
+                f"names that Open-PSA does not allow are changed: {', '.join(changed[:5])}"
+                + ", ..." * (len(changed) > 5)
+            )

@@ -1,0 +1,52 @@
+"""A whole model as one `.tree` or Open-PSA file."""
+
+from __future__ import annotations
+
+from copy import copy
+
+from treeqra.errors import Diagnostic, InputError, in_order
+from treeqra.formats.openpsa.writer import Compile, open_psa_text
+from treeqra.language import syntax as s
+from treeqra.language.writer import document_text
+from treeqra.model.checked import CheckedModel
+
+
+def model_text(model: CheckedModel, term: Compile, to: str) -> tuple[str, list[Diagnostic]]:
+    if to not in ("tree", "xml"):
+        raise InputError(f"cannot convert to '{to}'", hint="choose from: tree, xml")
+    for place, name, value in model.overrides:
+        if name in s.mentions(s.Param(place, name, value=value)):
+            raise InputError(
+                f"'{name}' is set from its own earlier value, which cannot be written out", place, "give a plain value"
+            )
+    names = model.names
+    items = [
+        _as_set(model, item)
+        for item in names.document.declarations
+        if not isinstance(item, s.Title) or item is names.title
+    ]
+    if to == "xml":
+        text, warnings = open_psa_text(model, term, items)
+        return text, in_order([*model.warnings, *warnings])
+    declared = {item.name for item in items if isinstance(item, s.Event)}
+    items += (
+        _as_set(model, names.values[name])
+        for name in names.groups
+        if name not in declared and model.definitions[name].value
+    )
+    tables = [Diagnostic("warning", f"keep the table '{key[0]}' beside the new file") for key in names.document.sheets]
+    return document_text(items), [*model.warnings, *tables]
+
+
+def _as_set(model: CheckedModel, item: s.Declaration) -> s.Declaration:
+    """With the values that cases and settings gave it."""
+    if not model.overrides or (model.names.values.get(item.name) is not item and not isinstance(item, s.Consequence)):
+        return item
+    changed, given = copy(item), {override.name: override.value for override in model.overrides}
+    if isinstance(changed, s.WithBlock) and changed.entries:
+        changed.entries = [
+            entry._replace(value=given.get(f"{item.name}.{entry.name}", entry.value)) for entry in changed.entries
+        ]
+    elif not isinstance(item, s.Consequence):
+        changed.value = given.get(item.name, item.value)
+    return changed

@@ -1,0 +1,117 @@
+"""The arguments of calls, and the signatures of the functions that belong to the language itself."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from treeqra.errors import InputError, choose_from
+from treeqra.language import syntax as s
+from treeqra.walk import Walk, finish
+
+
+class Signature(NamedTuple):
+    """The last argument of a `variadic` one is a list, which may be written without its brackets."""
+
+    required: tuple[str, ...]
+    optional: tuple[str, ...] = ()
+    variadic: bool = False
+
+    @property
+    def arguments(self) -> tuple[str, ...]:
+        return self.required + self.optional
+
+    def bind(self, call: s.Call) -> Arguments:
+        return bind(packed(call, len(self.arguments) - 1) if self.variadic else call, self.arguments, self.required)
+
+
+Arguments = dict[str, s.Expression]
+SHEET_OPTIONS = ("sheet", "decimal", "encoding")
+FIGURE_FUNCTIONS = {
+    "probability": Signature(("logic",)),
+    "atleast": Signature(("k", "inputs"), variadic=True),
+    "frequency": Signature(("outcome",)),
+    "expected": Signature(("measure",)),
+    "exceedance": Signature(("measure", "level")),
+    "fn_ratio": Signature(("criterion",)),
+    "average": Signature(("value",), ("over",)),
+}
+SHEET_FUNCTIONS = {
+    "cell": Signature(("file", "row", "column"), ("by", *SHEET_OPTIONS)),
+    "column": Signature(("file", "column"), SHEET_OPTIONS),
+}
+LANGUAGE_FUNCTIONS = FIGURE_FUNCTIONS | SHEET_FUNCTIONS
+GROUP_MODELS = {
+    "beta_factor": Signature(("total", "beta")),
+    "multiple_greek_letter": Signature(("total", "factors")),
+    "alpha_factor": Signature(("total", "factors"), ("staggered",)),
+    "phi_factor": Signature(("total", "factors")),
+}
+
+
+def bind(call: s.Call, names: Sequence[str], required: Collection[str], by_position: int | None = None) -> Arguments:
+    usage = f"write {call.function}({', '.join(names)})"
+    most = len(names) if by_position is None else by_position
+    if len(call.arguments) > most:
+        if most < len(names):
+            hint = f"name them, from: {', '.join(names[most:])}"
+            raise InputError(f"'{call.function}' takes these arguments by name only", call.place, hint)
+        raise InputError(
+            f"'{call.function}' takes {most} argument{'s' * (most != 1)}, not {len(call.arguments)}", call.place, usage
+        )
+    bound = dict(zip(names, call.arguments, strict=False))
+    for name, value in call.named:
+        if name.name not in names:
+            raise InputError(
+                f"'{call.function}' has no argument '{name.name}'", name.place, choose_from(name.name, names)
+            )
+        if bound.setdefault(name.name, value) is not value:
+            raise InputError(f"the argument '{name.name}' is given twice", name.place)
+    if missing := [name for name in required if name not in bound]:
+        raise InputError(f"'{call.function}' also needs: {', '.join(missing)}", call.place, usage)
+    return bound
+
+
+def packed(call: s.Call, start: int) -> s.Call:
+    """The arguments from `start` on as one list, unless they are one already."""
+    rest = call.arguments[start:]
+    if not rest or (len(rest) == 1 and isinstance(rest[0], s.Operation) and rest[0].operator == "list"):
+        return call
+    return s.Call(
+        call.place, call.function, [*call.arguments[:start], s.Operation(call.place, "list", rest)], call.named
+    )
+
+
+def vote(call: s.Call) -> tuple[s.Expression, list[s.Expression]]:
+    """The k and the inputs of an `atleast`."""
+    arguments = FIGURE_FUNCTIONS["atleast"].bind(call)
+    return arguments["k"], arguments["inputs"].parts()
+
+
+def expanded(function: s.Function, call: s.Call) -> s.Expression:
+    """The body of a model's own function, with a call's arguments put in."""
+    assert function.value
+    names = [parameter.name for parameter in function.parameters]
+    return finish(_substituted(function.value.parts()[0], bind(call, names, names)))
+
+
+def _substituted(expression: s.Expression, arguments: Arguments) -> Walk[s.Expression]:
+    parts = []
+    for part in expression.parts():
+        parts.append((yield _substituted(part, arguments)))
+    match expression:
+        case s.Name():
+            return arguments.get(expression.name, expression)
+        case s.Operation():
+            return replace(expression, operands=parts)
+        case s.WithUnit():
+            return replace(expression, operand=parts[0])
+        case s.Call():
+            count = len(expression.arguments)
+            return replace(
+                expression,
+                arguments=parts[:count],
+                named=[(n, part) for (n, _), part in zip(expression.named, parts[count:], strict=True)],
+            )
+    return expression

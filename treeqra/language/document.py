@@ -1,0 +1,34 @@
+"""A model's declarations, and the files that they came from."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from treeqra.errors import Diagnostic, Place, Source
+from treeqra.files import read_bytes
+from treeqra.language import syntax as s
+
+
+@dataclass(eq=False)
+class Document:
+    """`files` maps every file that was asked for, tables too, to its SHA-256 (empty if it was unreadable)."""
+
+    declarations: list[s.Declaration] = field(default_factory=list)
+    files: dict[Path, str] = field(default_factory=dict)
+    named: list[Source] = field(default_factory=list)  # The files that the user named.
+    folders: dict[Source, Path] = field(default_factory=dict)
+    warnings: list[Diagnostic] = field(default_factory=list)
+    sheets: dict[tuple[object, ...], Any] = field(default_factory=dict)  # Each is read once, for all cases.
+
+    def read(self, path: Path, named_at: Place | None = None) -> bytes:
+        self.files[path] = ""
+        data = read_bytes(path, named_at)
+        self.files[path] = hashlib.sha256(data).hexdigest()
+        return data
+
+    def beside(self, place: Place, name: str) -> Path:
+        """A file named at a place. Backslashes work everywhere, so that a model can move between systems."""
+        return self.folders.get(place.source, Path()) / name.replace("\\", "/")

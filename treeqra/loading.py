@@ -1,0 +1,85 @@
+"""Files to a checked model, and a model to its cases: reads, compiles, and tries the numbers."""
+
+from __future__ import annotations
+
+import gc
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from treeqra.compiler.compiler import Compiler
+from treeqra.compiler.naming import gather_names
+from treeqra.compiler.overrides import Settings, overrides_for, setting_text
+from treeqra.compiler.uncompiled import uncompiled_problems
+from treeqra.errors import Diagnostic, InputError, in_order
+from treeqra.evaluation.evaluator import Evaluation
+from treeqra.formats.reading import read_model
+from treeqra.language.document import Document
+from treeqra.model.checked import CheckedModel, Override
+from treeqra.model.names import NEVER_USED, Names
+
+
+def load_model(document: Document, paths: Sequence[Path], text: str | None = None) -> CheckedModel:
+    """Reads into an empty document, which afterwards says which files were asked for, even if this fails."""
+    # Loading makes millions of objects and no garbage, so the collector would only slow it down.
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        return base_model(*gather_names(read_model(document, paths, text)))
+    finally:
+        if collecting:
+            gc.enable()
+
+
+def base_model(names: Names, clashes: Iterable[Diagnostic]) -> CheckedModel:
+    compiler = Compiler(names)
+    model, problems = compiler.model()
+    return _tried(model, [*clashes, *problems], [*uncompiled_problems(names), *compiler.unused()])
+
+
+def overridden(
+    base: CheckedModel, overrides: Sequence[Override], forced: tuple[str, str] | None = None
+) -> CheckedModel:
+    """`forced` is a barrier, and the state that it takes at each of its forks."""
+    model, problems = Compiler(base.names, overrides, base, forced).model()
+    return _tried(model, problems, [found for found in base.warnings if found.message.endswith(NEVER_USED)])
+
+
+def _tried(model: CheckedModel, problems: list[Diagnostic], of_text: list[Diagnostic]) -> CheckedModel:
+    """Whatever needs no logic solved is computed now, so that a bad number is found with the other mistakes."""
+    tape = model.tape
+    unsolved = tape.needing_logic(range(len(tape.steps)))
+    plain = Evaluation(tape, [slot for slot in tape.checks if slot not in unsolved], raising=False)
+    missing = [
+        Diagnostic("warning", f"event '{step.data}' has no probability yet", step.place)
+        for step in tape.steps
+        if step.operation == "missing"
+    ]
+    of_numbers = [*plain.diagnostics("error"), *plain.diagnostics("warning")]
+    found = in_order([*problems, *of_numbers, *model.names.document.warnings, *of_text, *missing])
+    if any(one.severity == "error" for one in found):
+        raise InputError(found)
+    return replace(model, warnings=found)
+
+
+def variant(base: CheckedModel, cases: Sequence[str], settings: Settings) -> CheckedModel:
+    """The model with cases and then settings applied."""
+    if not cases and not settings:
+        return base
+    pairs = settings.items() if isinstance(settings, Mapping) else settings
+    texts = tuple((name, setting_text(setting)) for name, setting in pairs)
+    built = overridden(base, overrides_for(base.names, cases, texts))
+    return replace(built, cases=tuple(cases), settings=texts)
+
+
+def check(base: CheckedModel, cases: Sequence[str], settings: Settings) -> list[Diagnostic]:
+    """The warnings of a variant, and all that each further case adds to them."""
+    common = dict.fromkeys(variant(base, cases, settings).warnings)
+    found = list(common)
+    for name in base.names.cases:
+        try:
+            problems = variant(base, [*cases, name], settings).warnings
+        except InputError as error:
+            problems = list(error.diagnostics)
+        found += (replace(one, message=f"in case '{name}', {one.message}") for one in problems if one not in common)
+    return in_order(found)

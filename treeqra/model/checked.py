@@ -1,0 +1,129 @@
+"""A checked model: its names, each with the slots of the tape that hold its numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from treeqra.errors import Diagnostic, InputError, Place, choose_from
+from treeqra.language import syntax as s
+from treeqra.model.flow import Flow
+from treeqra.model.names import Names
+from treeqra.model.tape import Tape
+from treeqra.model.terms import Logical, Num, Relation, Term
+from treeqra.model.units import Symbol, Unit
+
+
+class Override(NamedTuple):
+    """A value from a case or from `--set`."""
+
+    place: Place
+    name: str
+    value: s.Value
+
+
+class Definition(NamedTuple):
+    """A named value: a declaration's, a `barrier.state` or a `consequence.measure`."""
+
+    kind: str
+    label: str | None
+    place: Place
+    value: s.Value | None
+    term: Term
+    provenance: s.Provenance
+
+
+class Requirement(NamedTuple):
+    text: str
+    label: str | None
+    slot: int
+    comparison: Relation | None
+    provenance: s.Provenance
+
+
+class FnCriterion(NamedTuple):
+    """An F-N criterion: at most `frequency / N ^ slope`, for N from `start` on."""
+
+    label: str | None
+    frequency: int
+    slope: int
+    start: int
+    ratio: int
+
+
+class Measure(NamedTuple):
+    """One measure, such as `fatalities`, across the consequences that have it."""
+
+    names: list[str]
+    frequencies: list[int]
+    sizes: list[int]
+    unit: Unit
+    size_unit: Unit
+
+
+@dataclass(frozen=True, eq=False)
+class CheckedModel:
+    """One case of a model. Its tape is frozen; a question that needs further steps adds them to a working copy."""
+
+    names: Names
+    overrides: tuple[Override, ...]
+    tape: Tape
+    units: Mapping[str, Symbol]  # Its own.
+    definitions: dict[str, Definition]
+    gates: dict[str, Logical]
+    results: dict[str, Num]
+    requirements: list[Requirement]
+    criteria: dict[str, FnCriterion]
+    fatalities: Measure | None
+    flow: Flow
+    checks: list[int]  # Slots that hold no answer, but may find fault with the numbers.
+    warnings: list[Diagnostic]
+    compiled: Mapping[Hashable, Any]  # All that the compiler worked out, from which it can go on.
+    cases: tuple[str, ...] = ()
+    settings: tuple[tuple[str, str], ...] = ()
+
+    @property
+    def title(self) -> str:
+        title = self.names.title
+        return title.name if title else self.names.document.named[0].name.replace("\\", "/").rpartition("/")[2]
+
+    def label(self, name: str) -> str | None:
+        item = self.names.values.get(name)
+        return item.label if item else None
+
+    def gate(self, name: str) -> Logical:
+        """A gate, or an event, which is the smallest of fault trees."""
+        found = self.definitions.get(name)
+        if found is None or not isinstance(found.term, Logical) or found.kind not in ("gate", "event"):
+            raise InputError(f"there is no gate '{name}'", hint=choose_from(name, [*self.names.top_gates, *self.gates]))
+        return found.term
+
+    def number(self, name: str) -> Num:
+        """An input that analyses may vary: a parameter, an initiator, or the chance of an event or a barrier."""
+        found = self.definitions.get(name)
+        if found and found.kind != "result" and isinstance(found.term, Num):
+            if found.term.any_unit and self._has_units_beside(name):
+                raise InputError(f"'{name}' is a plain 0, so its unit is not known", found.place, "write it with one")
+            checked = self.tape.steps[self.tape.steps[found.term.slot].args[0]]
+            # A varied initiator must still pass its check.
+            own_check = checked.operation == "guard" and self.tape.steps[checked.args[0]].data == name
+            return found.term._replace(slot=checked.args[0]) if own_check else found.term
+        if found and found.kind == "event" and isinstance(found.term, Logical) and found.term.slot is None:
+            variable = self.tape.variables[self.tape.logic.number[found.term.literal]]
+            if found.value and variable.name == name:
+                return Num(variable.true)
+        if found:
+            raise InputError(f"{found.kind} '{name}' is not a number that can be varied")
+        inputs = [key for key, item in self.definitions.items() if item.kind not in ("result", "gate")]
+        raise InputError(f"there is no parameter '{name}'", hint=choose_from(name, inputs))
+
+    def _has_units_beside(self, name: str) -> bool:
+        """Whether another initiator, or the same measure of another consequence, has a unit."""
+        kind, measure = self.definitions[name].kind, name.rpartition(".")[2]
+        alike = (
+            d.term
+            for key, d in self.definitions.items()
+            if d.kind == kind and (kind != "measure" or key.endswith(f".{measure}"))
+        )
+        return any(isinstance(term, Num) and term.unit.dimension for term in alike)

@@ -1,0 +1,1 @@
+"""How each analysis's answer is shown: a module of the same name, with its `printout` and any `plot`."""

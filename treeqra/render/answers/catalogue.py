@@ -1,0 +1,28 @@
+"""The library of functions as tables."""
+
+from __future__ import annotations
+
+from treeqra.analysis.catalogue import Catalogue
+from treeqra.render.table import Printout, Table, columns
+
+
+def printout(found: Catalogue) -> Printout:
+    if len(found.functions) == 1:
+        (entry,) = found.functions.values()
+        lead = [
+            *(" ".join(part.split()) for part in entry.description.split("\n\n")),
+            *[f"Source: {entry.source}"] * bool(entry.source),
+        ]
+        arguments = Table(
+            "arguments",
+            "",
+            columns("Argument", "Unit", "Default", "Allowed"),
+            [list(vars(a).values()) for a in entry.arguments],
+        )
+        return Printout(entry.usage + f" -> [{entry.unit}]" * bool(entry.unit), [arguments], lead)
+    rows = [[e.usage, e.unit, e.topic, " ".join(e.description.split()), e.source] for e in found.functions.values()]
+    note = "{A} is any unit, the same throughout a call. For more: treeqra functions NAME"
+    return Printout(
+        "Functions",
+        [Table("functions", "", columns("Function", "Result", "Topic", "+Description", "+Source"), rows, note)],
+    )

@@ -1,0 +1,55 @@
+"""Importance as tables, and as ranked bars."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from treeqra.analysis.importance import Importance
+from treeqra.render.answers.common import RANKED_ROWS, title_of
+from treeqra.render.axes import COLOURS, MOST_BARS, bar_axes, literal
+from treeqra.render.numbers import with_unit
+from treeqra.render.table import Printout, Table, columns
+
+
+def printout(found: Importance) -> Printout:
+    measures = columns(
+        f"Birnbaum:number:{found.unit}",
+        "+Criticality:number",
+        "Fussell-Vesely:number",
+        "RAW:number",
+        "RRW:number",
+        "+Meaning",
+    )
+    events = [[name, *vars(event).values()] for name, event in found.events.items()]
+    barriers = [[name, *vars(barrier).values()] for name, barrier in found.barriers.items()]
+    definition = "Fussell-Vesely is (R - R0) / R; for a gate or a frequency, criticality is the same."
+    return Printout(
+        title_of(found),
+        [
+            Table(
+                "events", "Events", columns("Event", "Probability:number") + measures, events, definition, RANKED_ROWS
+            ),
+            Table(
+                "barriers",
+                "Barriers",
+                columns("Barrier", "Worst", "+Best") + measures,
+                barriers,
+                "R1 and R0 are for the worst and the best state.",
+            ),
+        ],
+        [f"Importance for {found.kind} {found.name} = {with_unit(found.value, found.unit)}"]
+        + ["No event or barrier bears on it."] * (not events and not barriers),
+    )
+
+
+def plot(found: Importance, figure: Any) -> None:
+    shares = {name: item.fussell_vesely for name, item in found.events.items()}
+    shares |= {f"barrier {name}": item.fussell_vesely for name, item in found.barriers.items()}
+    shown = sorted(shares.items(), key=lambda pair: -np.nan_to_num(pair[1]))[:MOST_BARS]
+    axes = bar_axes(figure, [name for name, _ in shown])
+    axes.barh(
+        range(len(shown)), [np.nan_to_num(value, posinf=0, neginf=0) for _, value in shown], 0.66, color=COLOURS[0]
+    )
+    axes.set_xlabel(literal(f"Fussell-Vesely importance for {found.name}", 70))

@@ -1,0 +1,108 @@
+"""Risk as tables, and its F-N curve."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from treeqra.analysis.risk import Risk
+from treeqra.render.answers.common import RANKED_ROWS, moment, requirements_table, title_of
+from treeqra.render.axes import COLOURS, fn_axes, line_style, literal
+from treeqra.render.table import Printout, Table, columns
+
+
+def printout(risk: Risk) -> Printout:
+    several = len({chain.initiator for chain in risk.chains}) > 1
+    return Printout(
+        title_of(risk),
+        [
+            Table(
+                "figures",
+                "Risk",
+                columns("Figure", "Value:number", "Unit"),
+                [[f.label, f.value, f.unit] for f in risk.figures.values()],
+            ),
+            Table(
+                "chains",
+                "Chains that drive it",
+                columns(
+                    "Chain",
+                    "+" * (not several) + "Initiator",
+                    "Consequence",
+                    f"Frequency:rate:{risk.unit}",
+                    "Fatalities:number",
+                    f"Risk:rate:{risk.unit}",
+                    "Share:share",
+                ),
+                [[c.name, c.initiator, c.consequence, c.frequency, c.fatalities, c.risk, c.share] for c in risk.chains],
+                "Only the first chains were listed; the figures above cover them all." * risk.chains_cut,
+                RANKED_ROWS,
+            ),
+            Table(
+                "fn_curve",
+                "F-N curve",
+                columns("N:number", f"Frequency of N or more:rate:{risk.unit}"),
+                [[c.n, c.frequency] for c in risk.fn_curve],
+            ),
+            Table(
+                "criteria",
+                "F-N criteria",
+                columns(
+                    "Criterion",
+                    "Verdict",
+                    f"At N = 1:number:{risk.unit}",
+                    "Slope:number",
+                    "From N:number",
+                    "Curve / line:number",
+                ),
+                [
+                    [name, "met" if c.met else "NOT MET", c.frequency, c.slope, c.start, c.ratio]
+                    for name, c in risk.criteria.items()
+                ],
+            ),
+            requirements_table(risk.requirements),
+        ],
+        moment(risk.mission_time),
+        main="fn_curve",
+    )
+
+
+def plot(risk: Risk, figure: Any) -> None:
+    axes = fn_axes(figure.subplots(), risk.unit)
+    n, frequency = [corner.n for corner in risk.fn_curve], [corner.frequency for corner in risk.fn_curve]
+    low = min(n[0] / 2, 1) if n else 1
+    high = max([*n, *(line.start for line in risk.criteria.values()), 5]) * 4
+    floor = min(frequency, default=1e-6) / 30
+    if n:
+        axes.step(
+            [low, *n, n[-1]],
+            [frequency[0], *frequency, floor / 1e6],
+            where="pre",
+            color=COLOURS[0],
+            linewidth=2,
+            label="This model",
+            zorder=3,
+        )
+        axes.plot(n, frequency, "o", color=COLOURS[0], markersize=4)
+    for index, (name, line) in enumerate(risk.criteria.items(), 1):
+        ends = np.array([max(line.start, low), high])
+        axes.plot(
+            ends,
+            line.frequency / ends**line.slope,
+            **line_style(index),
+            label=literal(f"{line.label or name}: {'met' if line.met else 'not met'}"),
+        )
+        floor = min(floor, line.frequency / high**line.slope)
+    axes.set_xlim(low, high)
+    axes.set_ylim(
+        floor,
+        30
+        * max(
+            [
+                *frequency,
+                floor * 30,
+                *(line.frequency / max(line.start, 1) ** line.slope for line in risk.criteria.values()),
+            ]
+        ),
+    )

@@ -1,0 +1,93 @@
+"""A run as tables."""
+
+from __future__ import annotations
+
+from treeqra.analysis.run import Run
+from treeqra.analysis.shared.answer import Figure
+from treeqra.render.answers.common import moment, requirements_table, title_of
+from treeqra.render.numbers import count
+from treeqra.render.table import Column, Printout, Table, columns
+
+
+def printout(run: Run) -> Printout:
+    several = len({chain.initiator for chain in run.chains}) > 1
+    chains = Table(
+        "chains",
+        "Chains",
+        columns(
+            "Chain",
+            "+" * (not several) + "Initiator",
+            "Path",
+            "Consequence",
+            "+Probability:rate",
+            "Frequency:rate:*",
+            "Unit",
+        ),
+        [
+            [
+                c.name,
+                c.initiator,
+                " ".join(f"{t.barrier}={t.state}" for t in c.path),
+                c.consequence,
+                c.probability,
+                c.frequency,
+                c.unit,
+            ]
+            for c in run.chains
+        ],
+        f"The listing is cut: {len(run.chains):,} of {count(run.chain_count)} chains. The totals cover them all."
+        * run.chains_cut,
+    )
+    outcomes = run.consequences | ({"(ignored)": run.ignored} if run.ignored else {})
+    measures = list(dict.fromkeys(pair for found in outcomes.values() for pair in found.measure_units.items()))
+    consequences = Table(
+        "consequences",
+        "Consequences",
+        columns("Consequence", "+Meaning", "Frequency:rate:*", "Unit", "Share:share")
+        + [Column(m, "number", unit) for m, unit in measures],
+        [
+            [
+                name,
+                o.label,
+                o.frequency,
+                o.unit,
+                o.share,
+                *(o.measures[m] if o.measure_units.get(m) == unit else None for m, unit in measures),
+            ]
+            for name, o in outcomes.items()
+        ],
+    )
+    gates = Table(
+        "gates",
+        "Fault trees",
+        columns("Gate", "Probability:number", "PFDavg:number", "SIL band:count", "Meaning"),
+        [
+            [
+                name,
+                chance,
+                *((mean.pfd_avg, mean.sil) if (mean := run.averages.get(name)) else (None, None)),
+                run.gate_labels.get(name),
+            ]
+            for name, chance in run.gates.items()
+        ],
+        "PFDavg is the mean over mission_time. A band is not a SIL claim." * bool(run.averages),
+    )
+    tables = [
+        chains,
+        consequences,
+        gates,
+        _figures("results", "Results", run.results),
+        requirements_table(run.requirements),
+    ]
+    return Printout(
+        title_of(run),
+        tables,
+        moment(run.mission_time)
+        if any(table.rows for table in tables)
+        else ["There is no tree, gate or result to quantify."],
+    )
+
+
+def _figures(key: str, title: str, figures: dict[str, Figure]) -> Table:
+    rows = [[name, found.value, found.unit, found.label] for name, found in figures.items()]
+    return Table(key, title, columns("Name", "Value:number", "Unit", "Meaning"), rows)

@@ -1,0 +1,125 @@
+"""A sweep as a table, and as curves or a map."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from treeqra.analysis.sweep import Sweep
+from treeqra.render.answers.common import title_of
+from treeqra.render.axes import COLOURS, axis_label, line_style, literal, spans_decades
+from treeqra.render.numbers import number, with_unit
+from treeqra.render.table import Column, Printout, Table
+
+
+def printout(found: Sweep) -> Printout:
+    first, second = found.axes[0].values, found.axes[1].values if found.axes[1:] else [0.0]
+    heads = [Column(axis.name, "number", axis.unit) for axis in found.axes]
+    series = [first * len(second), [value for value in second for _ in first]][: len(heads)]
+    for curve in found.curves:
+        name = curve.case if len(found.curves) > 1 else found.result
+        for suffix, values in (("", curve.values), (" 5 %", curve.p05), (" median", curve.p50), (" 95 %", curve.p95)):
+            if values:
+                heads.append(Column(name + suffix, "number", found.unit))
+                series.append(values)
+    note = "; ".join(f"Required: {limit.text}" for limit in found.requirements)
+    return Printout(
+        title_of(found), [Table("sweep", found.label or found.result, heads, list(zip(*series, strict=True)), note)]
+    )
+
+
+def plot(found: Sweep, figure: Any) -> None:
+    axes, first, second = figure.subplots(), found.axes[0], found.axes[-1]
+    if found.axes[1:] and len(found.curves) == 1 and not found.curves[0].p05 and len(second.values) > 4:
+        _map(found, figure, axes)
+        return
+    order = np.argsort(first.values, kind="stable")
+    x = np.array(first.values)[order]
+
+    def lines(values: list[float]) -> Any:
+        return np.reshape(values, (-1, len(x)))[:, order]
+
+    count = len(second.values) if found.axes[1:] else 1
+    levels = np.unique(np.linspace(0, count - 1, min(count, 7)).round().astype(int))
+    for index, (curve, level) in enumerate((curve, level) for curve in found.curves for level in levels):
+        parts = [curve.case] * (len(found.curves) > 1 or count == 1) + [
+            f"{second.name} = {with_unit(second.values[level], second.unit, 3)}"
+        ] * (count > 1)
+        axes.plot(
+            x,
+            lines(curve.values)[level],
+            **line_style(index),
+            marker="o" * (len(x) < 8),
+            label=literal(", ".join(parts)),
+        )
+        if curve.p05 and curve.p95:
+            band = lines(curve.p05)[level], lines(curve.p95)[level]
+            axes.fill_between(
+                x,
+                *band,
+                color=line_style(index)["color"],
+                alpha=0.15,
+                linewidth=0,
+                label="5th to 95th percentile" * (index == 0),
+            )
+    for limit in found.requirements:
+        for row in np.unique(lines(limit.values)[levels], axis=0):
+            axes.plot(x, row, color="black", linewidth=1, linestyle=(0, (1, 1.5)), label=literal(limit.text))
+    everything = [v for curve in found.curves for v in curve.values] + [
+        v for line in found.requirements for v in line.values
+    ]
+    axes.set(
+        xscale="log" if first.log and x[0] > 0 else "linear", yscale="log" if spans_decades(everything) else "linear"
+    )
+    axes.set(
+        xlabel=axis_label(first.label or first.name, first.unit),
+        ylabel=axis_label(found.label or found.result, found.unit, 44),
+    )
+
+
+def _map(found: Sweep, figure: Any, axes: Any) -> None:
+    """Two parameters as a map, with the model's own place on it. A small one is a risk matrix."""
+    across, up = found.axes
+    (x, columns), (y, rows) = (np.unique(axis.values, return_index=True) for axis in found.axes)
+
+    def grid(values: list[float]) -> Any:
+        return np.reshape(values, (len(up.values), -1))[np.ix_(rows, columns)]
+
+    z = grid(found.curves[0].values)
+    mesh = axes.pcolormesh(
+        _edges(x, across.log), _edges(y, up.log), z, cmap="YlOrBr", norm="log" if spans_decades(z.flat) else "linear"
+    )
+    levels = np.unique(z)
+    figure.colorbar(
+        mesh, label=axis_label(found.label or found.result, found.unit, 44), ticks=levels if len(levels) < 7 else None
+    )
+    axes.set(xscale="log" if across.log and x[0] > 0 else "linear", yscale="log" if up.log and y[0] > 0 else "linear")
+    axes.set(
+        xlabel=axis_label(across.label or across.name, across.unit), ylabel=axis_label(up.label or up.name, up.unit, 44)
+    )
+    axes.grid(visible=False)
+    if max(z.shape) <= 8:
+        axes.set(xticks=x, yticks=y)
+        for (row, column), value in np.ndenumerate(z):
+            axes.text(
+                x[column],
+                y[row],
+                number(value, 3),
+                ha="center",
+                va="center",
+                color="white" if mesh.norm(value) > 0.6 else "black",
+            )
+    for limit in found.requirements if min(z.shape) > 1 else ():
+        axes.contour(x, y, z - grid(limit.values), [0], colors=COLOURS[0], linestyles="--")
+        axes.plot([], [], "--", color=COLOURS[0], label=literal(limit.text))
+    if x[0] <= across.present <= x[-1] and y[0] <= up.present <= y[-1]:
+        ring = {"markersize": 20, "markerfacecolor": "none", "markeredgewidth": 2.5, "clip_on": False}
+        axes.plot(across.present, up.present, "o", color=COLOURS[0], label="The model now", **ring)
+
+
+def _edges(centres: Any, log: bool) -> Any:
+    if log and centres[0] > 0:
+        return np.exp(_edges(np.log(centres), False))
+    padded = np.pad(centres, 1, "reflect", reflect_type="odd") if len(centres) > 1 else centres + np.array([-1, 0, 1])
+    return (padded[1:] + padded[:-1]) / 2

@@ -1,0 +1,66 @@
+"""What the plots share. Colours are Okabe and Ito's, and curves differ in dashes too."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from treeqra.analysis.sample import Band
+from treeqra.render.table import printable
+
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+LIGHT = "#f0b860"
+MOST_BARS = 14
+_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+
+
+def literal(text: str, width: int = 44) -> str:
+    """Dollar signs would start mathematics, and a legend leaves out what starts with an underscore."""
+    wrapped = textwrap.fill(printable(text), width, max_lines=3, placeholder=" ...").replace("$", r"\$")
+    return " " * wrapped.startswith("_") + wrapped
+
+
+def axis_label(name: str, unit: str, width: int = 60) -> str:
+    return literal(f"{name} [{unit}]" if unit else name, width)
+
+
+def spans_decades(values: Iterable[float], factor: float = 100) -> bool:
+    found = np.array(list(values), dtype=float)
+    return bool(found.size and found.min() > 0 and found.max() > factor * found.min())
+
+
+def line_style(index: int) -> dict[str, Any]:
+    return {"color": COLOURS[index % len(COLOURS)], "linestyle": _DASHES[index % len(_DASHES)]}
+
+
+def bar_axes(figure: Any, names: Sequence[str], each: float = 0.3) -> Any:
+    figure.set_figheight(1.7 + each * len(names))
+    axes = figure.subplots()
+    axes.set_yticks(range(len(names)), [literal(name, 36) for name in names])
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.grid(axis="y", visible=False)
+    axes.ticklabel_format(axis="x", scilimits=(-3, 5), useMathText=True)
+    return axes
+
+
+def fn_axes(axes: Any, unit: str) -> Any:
+    axes.set(xscale="log", yscale="log", xlabel="Fatalities, N", ylabel=axis_label("Frequency of N or more", unit))
+    return axes
+
+
+def fill_band(axes: Any, band: Band) -> None:
+    floor = min(axes.get_ylim()[0], min(filter(None, [*band.p05, *band.p95, *band.mean]))) / 1e3
+    limits = axes.get_ylim()
+    axes.fill_between(
+        band.n,
+        np.maximum(band.p05, floor),
+        np.maximum(band.p95, floor),
+        color=COLOURS[0],
+        alpha=0.18,
+        linewidth=0,
+        label="5th to 95th percentile",
+    )
+    axes.set_ylim(limits[0], max(limits[1], 3 * max(band.p95)))

@@ -1,0 +1,61 @@
+"""A plot as a file."""
+
+from __future__ import annotations
+
+import io
+import warnings
+from typing import Any
+
+from treeqra.analysis.sample import Band
+from treeqra.analysis.shared.answer import Answer
+from treeqra.errors import InputError
+from treeqra.render.answers.common import title_of
+from treeqra.render.axes import fill_band, literal
+from treeqra.render.lookup import presentation
+
+_STYLE: Any = {
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#e4e4e4",
+    "legend.frameon": False,
+    "legend.markerscale": 0.7,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "treeqra",
+}
+_NO_DATES: dict[str, Any] = {
+    "svg": {"Date": None, "Creator": None, "Format": None, "Type": None},
+    "pdf": {"CreationDate": None},
+}
+
+
+def plotted(answer: Answer, form: str, titled: bool = True, band: Band | None = None) -> bytes:
+    """`band` goes behind an F-N curve."""
+    if not hasattr(presentation(answer), "plot"):
+        raise InputError("this answer has no plot", hint="write a table: json, csv, md or xlsx")
+    import matplotlib.style
+    from matplotlib.figure import Figure
+
+    out = io.BytesIO()
+    # The warnings are of letters that the font lacks, and of data that a logarithmic axis cannot show.
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings(action="ignore"):
+        figure = Figure(figsize=(7, 4.2), layout="constrained")
+        presentation(answer).plot(answer, figure)
+        if band:
+            fill_band(figure.axes[0], band)
+        handles = {
+            label: handle
+            for axes in figure.axes
+            for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+        }
+        if handles:
+            figure.legend(
+                handles.values(), handles, loc="outside lower center", ncols=2 if max(map(len, handles)) > 24 else 4
+            )
+        if titled:
+            figure.suptitle(literal(title_of(answer), 70), fontweight="bold", fontsize=11)
+        figure.savefig(out, format=form, dpi=170, metadata=_NO_DATES.get(form))
+    return out.getvalue()

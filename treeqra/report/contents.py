@@ -1,0 +1,164 @@
+"""Everything that a report shows, gathered from the other analyses."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TypeVar
+
+from treeqra.analysis.comparison import Comparison, compare
+from treeqra.analysis.cut_sets import CutSets, cut_sets
+from treeqra.analysis.importance import Importance, importance
+from treeqra.analysis.inputs import Input, inputs
+from treeqra.analysis.risk import Risk, risk
+from treeqra.analysis.run import Run, quantify
+from treeqra.analysis.sample import Sample, sample
+from treeqra.analysis.sensitivity import Sensitivity, sensitivity
+from treeqra.analysis.shared.cases import Choice, case_name
+from treeqra.analysis.shared.targets import main_target
+from treeqra.budget import current, within
+from treeqra.compiler.working_copy import WorkingCopy
+from treeqra.diagrams.bow_tie import BowTie, bow_tie
+from treeqra.diagrams.event_tree import EventTree, event_tree
+from treeqra.diagrams.fault_tree import Box, fault_tree_pages
+from treeqra.errors import BudgetError, Diagnostic, InputError
+from treeqra.evaluation.sampling import check_sampling
+from treeqra.language import syntax as s
+from treeqra.model.checked import CheckedModel
+
+T = TypeVar("T")
+_MOST_TREES = 12
+_MOST_GATES = 32
+_MOST_PAGES = 60
+_MOST_CASES = 12
+_MOST_SAMPLED_VALUES = 5e8
+_PART_MEGABYTES = 1000  # Memory, not time, stops a part that is too big, so that every machine leaves out the same.
+
+
+@dataclass(frozen=True)
+class Contents:
+    """`omissions` says what was left out, and why."""
+
+    run: Run
+    source: str | None
+    risk: Risk | None
+    trees: list[EventTree]
+    bow_ties: list[BowTie]
+    fault_pages: list[Box]
+    gates: dict[str, tuple[CutSets | None, Importance | None]]
+    barriers: Importance | None
+    sample: Sample | None
+    sensitivity: Sensitivity | None
+    cases: Comparison | None
+    case_labels: dict[str, str]
+    inputs: dict[str, Input]
+    files: dict[str, str]
+    named: list[str]
+    settings: tuple[tuple[str, str], ...]
+    n: int
+    seed: int
+    warnings: list[Diagnostic]
+    omissions: list[str]
+
+
+def gather_contents(base: CheckedModel, model: WorkingCopy, n: int, seed: int) -> Contents:
+    check_sampling(n, seed)
+    run = quantify(model)
+    omissions: list[str] = []
+
+    def part(what: str, work: Callable[..., T], *arguments: object, **options: object) -> T | None:
+        budget = current()
+        budget.report(f"Report: {what}")
+        try:
+            with within(replace(budget, megabytes=min(budget.megabytes, _PART_MEGABYTES))):
+                return work(*arguments, **options)
+        except (BudgetError, InputError) as error:
+            cause = error.diagnostics[0].message if isinstance(error, InputError) else str(error)
+            omissions.append(f"Left out {what}: {cause}.")
+            return None
+
+    def first(names: list[str], most: int, what: str) -> list[str]:
+        omissions.extend([f"Only the first {most} of {len(names):,} {what} are shown."] * (len(names) > most))
+        return names[:most]
+
+    started = first(list(dict.fromkeys(start.tree for start in model.flow.starts)), _MOST_TREES, "event trees")
+    trees = [tree for name in started if (tree := part(f"the event tree {name}", event_tree, model, name))]
+    if not trees or not all(tree.expanded for tree in trees):
+        others = first([name for name in model.flow.roots if name not in started], _MOST_TREES, "further event trees")
+        trees += (tree for name in others if (tree := part(f"the event tree {name}", event_tree, model, name)))
+    omissions += (
+        f"Event tree {t.name} is drawn up to chain {len(t.paths)} of {t.count:,}."
+        for t in trees
+        if len(t.paths) < t.count
+    )
+    linked = {stage.question.gate for tree in trees for path in tree.paths for stage in path.stages}
+    gates = first(sorted(run.gates, key=lambda gate: gate not in linked), _MOST_GATES, "fault trees")
+    pages, undrawn = part("the fault-tree diagrams", fault_tree_pages, model, gates, _MOST_PAGES) or ([], 0)
+    if undrawn:
+        omissions.append(f"After {_MOST_PAGES} fault-tree pages, {undrawn:,} transfers are not drawn; use draw --gate.")
+    target, uncertain = main_target(model), bool(model.tape.draws)
+    if uncertain and n * len(model.tape.steps) > _MOST_SAMPLED_VALUES:
+        omissions.append("Left out the uncertainty: the model is too big for so many samples; ask for fewer with -n.")
+        uncertain = False
+    cases = first(list(model.names.cases), _MOST_CASES, "cases")
+    document = model.names.document
+
+    def relative(path: Path) -> str:
+        return os.path.relpath(path, Path(document.named[0].name).parent).replace("\\", "/")
+
+    def side_by_side() -> Comparison:
+        others = {
+            case: Choice(base, [*model.cases, case], model.settings).model()
+            for case in cases
+            if case not in model.cases
+        }
+        return compare({case_name(model): model} | others)
+
+    found = Contents(
+        run=run,
+        source=model.names.title.provenance.source if model.names.title else None,
+        risk=part("the risk to life", risk, model, run=run) if model.fatalities else None,
+        trees=trees,
+        bow_ties=[tie for name in started if (tie := part(f"the bow-tie of {name}", bow_tie, model, name))],
+        fault_pages=pages,
+        gates={
+            gate: (
+                part(f"the cut sets of {gate}", cut_sets, model, gate),
+                part(f"the importance for {gate}", importance, model, gate),
+            )
+            for gate in gates
+        },
+        barriers=part("the barriers' importance", importance, model)
+        if target and target.kind == "result" and started
+        else None,
+        sample=part("the uncertainty", sample, model, n, seed) if uncertain else None,
+        sensitivity=part("the sensitivity", sensitivity, model)
+        if target and (uncertain or target.kind == "result")
+        else None,
+        cases=part("the cases", side_by_side) if set(cases) - set(model.cases) else None,
+        case_labels={case: _described(model.names.cases[case]) for case in cases},
+        inputs=inputs(model),
+        files={relative(path): digest for path, digest in document.files.items()},
+        named=[relative(Path(source.name)) for source in document.named],
+        settings=model.settings,
+        n=n,
+        seed=seed,
+        warnings=[],
+        omissions=omissions,
+    )
+    answers = (run, found.sample, found.sensitivity, found.cases, found.barriers)
+    found.warnings.extend(dict.fromkeys(warning for answer in answers if answer for warning in answer.warnings))
+    return found
+
+
+def _described(case: s.Declaration) -> str:
+    """Its label, and where its values come from."""
+    entries = case.entries if isinstance(case, s.Case) else []
+    origins = [
+        ("", case.provenance),
+        *((f"{entry.name}, ", entry.value.provenance) for entry in entries if entry.value),
+    ]
+    notes = [f"{name}{kind}: {text}" for name, origin in origins for kind, text in origin._asdict().items() if text]
+    return (case.label or "") + f" ({'; '.join(notes)})" * bool(notes)
