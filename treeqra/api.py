@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import treeqra.defaults as defaults
 import treeqra.results as results
+from treeqra.analysis.shared.answer import warnings_of
 from treeqra.analysis.shared.cases import Choice
 from treeqra.compiler.overrides import Setting, Settings
 from treeqra.errors import Diagnostic, TreeqraError
@@ -195,15 +196,16 @@ class Model:
             set: Values by name, such as `{"frr": "47 min"}`: numbers, booleans, texts or Pint quantities.
 
         Returns:
-            A `Drawing`, with `svg`, `dot`, and `notes` on what it leaves out.
+            A `Drawing`, with `svg`, `dot`, `warnings`, and `notes` on what it leaves out.
 
         >>> "The switchboard" in treeqra.load("models/pump_train.tree").draw("trip.png", gate="trip_fails").svg
         True
         """
         from treeqra.diagrams.choice import diagram
 
-        canvas, notes = diagram(self._choice(case, set).model(), tree, gate, bow_tie, depth, page)
-        drawing = results.Drawing(canvas.dot(), notes, max(canvas.width, canvas.height), self.files)
+        model = self._choice(case, set).model()
+        canvas, notes = diagram(model, tree, gate, bow_tie, depth, page)
+        drawing = results.Drawing(canvas.dot(), notes, max(canvas.width, canvas.height), self.files, warnings_of(model))
         if path is not None:
             drawing.save(path)
         return drawing

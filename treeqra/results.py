@@ -135,6 +135,7 @@ class Drawing:
     notes: list[str]
     _size: float = field(repr=False)
     _inputs: list[Path] = field(repr=False)
+    warnings: list[Diagnostic] = field(default_factory=list)
 
     @cached_property
     def svg(self) -> str:

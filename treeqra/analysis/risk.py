@@ -18,7 +18,8 @@ from treeqra.evaluation.evaluator import Evaluation
 from treeqra.language import syntax as s
 from treeqra.library.risk import fatal_accident_rate
 from treeqra.model.terms import Num
-from treeqra.model.units import ONE, TIME, Unit
+from treeqra.model.unit_symbols import TIME
+from treeqra.model.units import ONE, Unit
 
 
 @dataclass(frozen=True)
@@ -152,7 +153,7 @@ def _personal(model: WorkingCopy, people: Setting | None, hours: Setting | None)
         if (each**-1).dimension != TIME:
             raise InputError(
                 f"a fatal accident rate needs a risk per time, not in [{each}]",
-                hint='count people in the same way: "1.5 [/vehicle]"',
+                hint='count people per the same thing as the risk, as in "NUMBER [/vehicle]"',
             )
         rate = float(fatal_accident_rate(loss, count, yearly / 8760))
         figures["fatal_accident_rate"] = Figure(rate, "", "Deaths per 10^8 hours of exposure")

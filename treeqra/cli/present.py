@@ -28,6 +28,7 @@ def draw(request: Request, **given: Any) -> int:
 
     def show(drawing: Drawing) -> None:
         request.deliver(drawing.to_bytes(request.form))
+        tell_warnings(drawing.warnings)
         for note in drawing.notes:
             say(f"note: {note}")
 

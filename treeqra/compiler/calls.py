@@ -13,7 +13,6 @@ from treeqra.compiler.problems import Problems
 from treeqra.errors import InputError, did_you_mean
 from treeqra.language import syntax as s
 from treeqra.language.calls import LANGUAGE_FUNCTIONS, bind, packed
-from treeqra.language.writer import brief
 from treeqra.library import registry
 from treeqra.library.function import Argument, Function
 from treeqra.model.tape import CallPlan, Tape
@@ -22,7 +21,11 @@ from treeqra.model.units import ONE, Unit, signature_unit
 from treeqra.walk import Walk
 
 MOST_EXPANSIONS = 200_000
-_OTHER_NAMES = {"log": "write ln or log10", "pow": "write x ^ y", "avg": "did you mean 'mean'?"}
+_OTHER_NAMES = {
+    "log": "write ln or log10",
+    "pow": "write x ^ y",
+    "avg": "write mean(...) for a list, or average(...) over time",
+}
 
 
 class Calls:
@@ -125,16 +128,27 @@ class _UnitCheck:
             raise InputError(f"{subject} must be a list of numbers, such as [1, 2]", place)
         for found in numbers:
             if argument.quantity.absolute and found.unit.offset:
-                raise InputError(f"{subject} cannot be in [{found.unit}]", place, "write it in [K]")
+                raise InputError(
+                    f"{subject} cannot be in [{found.unit}]", place, f"{kinds.DIFFERENCES}; an absolute one in [K]"
+                )
             wanted = found.unit if found.any_unit else self._wanted(argument.quantity.unit, found.unit)
             if wanted.dimension != found.unit.dimension:
-                hint = f"write {brief(where)} [{wanted}]" if isinstance(where, s.Number) else ""
-                hint = hint if wanted.dimension else f"divide it by a value in [{found.unit}]"
+                hint = self._hint(argument, where, found.unit, wanted)
                 raise InputError(f"{subject} must be {wanted.describe()}, but is {found.unit.describe()}", place, hint)
         if argument.quantity.unit == "{A}" and not argument.quantity.absolute:
             self._alike += numbers
             kinds.check_temperatures(self._alike, place)
         return numbers
+
+    def _hint(self, argument: Argument, where: s.Expression, given: Unit, wanted: Unit) -> str:
+        if wanted.dimension:
+            return kinds.unit_hint(where, wanted)
+        if "{" in argument.quantity.unit:
+            return "an earlier argument may lack its unit"
+        if self._function.name in ("ln", "log10"):
+            return "divide it by 1 of the unit that the formula is written for"
+        is_rate = given.dimension == (("[time]", -1),) and argument.quantity.domain == "between 0 and 1"
+        return "a rate is not a chance, and no change of unit makes it one" if is_rate else ""
 
     def _wanted(self, text: str, given: Unit) -> Unit:
         fixed, holders = signature_unit(text)

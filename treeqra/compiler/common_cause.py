@@ -31,7 +31,9 @@ def compile_group(tape: Tape, expressions: Expressions, group: s.CommonCause) ->
     call = group.value and not group.value.uncertainty and group.value.point
     if not isinstance(call, s.Call) or call.function not in GROUP_MODELS:
         raise InputError(
-            f"a common-cause group needs one of: {', '.join(GROUP_MODELS)}", group.place, "write beta_factor(0.01, 0.1)"
+            f"a common-cause group needs one of: {', '.join(GROUP_MODELS)}",
+            group.place,
+            "write beta_factor(TOTAL, BETA)",
         )
     model, signature = call.function, GROUP_MODELS[call.function]
     if size < 2 or (size > LARGEST_GROUP and model != "beta_factor"):

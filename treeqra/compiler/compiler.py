@@ -120,14 +120,16 @@ class Compiler:
     def measure(self, name: s.Name) -> Measure:
         return self._further(self._outcomes.measure(name))
 
+    def further_warnings(self) -> list[Diagnostic]:
+        return self._problems.take()
+
     def _further(self, walk: Walk[T]) -> T:
         try:
             found = finish(self._problems.attempt(walk))
         except Stopped:
             found = None
-        problems = self._problems.take()
         if found is None:
-            raise InputError(problems or "this depends on something that has an error")
+            raise InputError(self._problems.take() or "this depends on something that has an error")
         return found
 
     def _everything(self) -> Walk[None]:
@@ -148,6 +150,7 @@ class Compiler:
         for requirement in names.all(s.Require):
             if need := (yield attempt(self._requirements.requirement(requirement))):
                 self._needs.append(need)
+        self._warn_of_turns_beside_angles()
         measures = [entry for consequence in names.all(s.Consequence) for entry in consequence.entries]
         for entry in measures:
             if entry.value is None:
@@ -156,6 +159,18 @@ class Compiler:
         if (alike and any(entry.name == "fatalities" for entry in measures)) or self._outcomes.is_summed("fatalities"):
             whole_model = Place(names.document.named[0])
             self._fatalities = yield attempt(self._outcomes.measure(s.Name(whole_model, "fatalities")))
+
+    def _warn_of_turns_beside_angles(self) -> None:
+        if not (turns := self._units.used_of_kind("turns")):
+            return
+        called = {name for item in self._names.document.declarations for name in s.mentions(item)}
+        if self._units.used_of_kind("angle") or called & {"sin", "cos", "tan"}:
+            message = f"this model has angles, and [{turns[0]}] is none: it counts, so that one revolution is 1"
+            self._problems.warn(
+                message,
+                Place(self._names.document.named[0]),
+                "in a formula that needs radians, multiply it by 2 * pi()",
+            )
 
     def _own_unit(self, unit: s.Declaration) -> Walk[None]:
         """Counting units first, so that a unit with a size may use any of them, and the sized ones above it."""

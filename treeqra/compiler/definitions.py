@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -137,12 +139,14 @@ class Definitions:
         if isinstance(old, Num) and isinstance(term, Num):
             if term.any_unit or old.unit.dimension == term.unit.dimension:
                 kinds.check_temperatures([old, term], s.start_of(where))
-                return Num(term.slot, old.unit)
+                if term.unit.power_of("from_scale") and not term.unit.zero:
+                    return term  # A multiple of a temperature is on no scale but the kelvin's.
+                return Num(term.slot, replace(old.unit, written_zero=term.unit.zero))
             if old.any_unit:
                 return term
         elif type(old) is type(term):
             return term
-        hint = f"write {brief(where)} [{old.unit}]" if isinstance(old, Num) and isinstance(where, s.Number) else ""
+        hint = kinds.unit_hint(where, old.unit) if isinstance(old, Num) else ""
         raise InputError(
             f"'{key}' is {kinds.describe(old)}, but this is {kinds.describe(term)}", s.start_of(where), hint
         )
@@ -159,8 +163,7 @@ class Definitions:
             if kind == "barrier":
                 return term
             if term.slot is None:
-                hint = f"declare it as a gate, or write probability({brief(where)})"
-                raise InputError(f"{kind} '{key}' cannot be logic of events", s.start_of(where), hint)
+                raise InputError(f"{kind} '{key}' cannot be logic of events", s.start_of(where), "declare it as a gate")
             slot = named(term.slot)
             return Logical(tape.variable(key, "house", slot), slot)
         if kind in ("event", "barrier"):
@@ -176,16 +179,37 @@ class Definitions:
                 for item in term.items:
                     tape.check(item.slot)
             return term
+        if kind == "initiator" and isinstance(term, Logical):
+            message = (
+                f"an initiator says how often something happens, but '{brief(where)}' is a state that holds or not"
+            )
+            raise InputError(
+                message, s.start_of(where), "start from the rate of the demands on it, and make it a barrier"
+            )
         found = kinds.number(term, where)
         # Only a parameter stays a percentage: a script must not read 12 for 0.12.
         slot, unit = named(found.slot), found.unit if found.unit.dimension or kind == "param" else ONE
         if kind == "initiator" and unit.dimension and all(power > 0 for _, power in unit.dimension):
             raise InputError(f"an initiator is a rate or a plain number, but this is in [{unit}]", s.start_of(where))
+        time = dict(unit.dimension).get("[time]", 0)
+        if kind == "initiator" and time < 0 and time != -1:
+            hint = "two rates do not multiply to a rate: one must be a chance, such as that of the state that it leaves"
+            raise InputError(
+                f"an initiator is a rate or a plain number, but this is in [{unit}]", s.start_of(where), hint
+            )
+        if kind == "measure" and key.endswith(".fatalities") and time:
+            raise InputError(f"fatalities are those of one accident, but this is in [{unit}]", s.start_of(where))
         if kind == "initiator" or key.endswith(".fatalities"):
             holds = tape.add(">=", (slot, tape.constant(0.0)))
             slot = named(tape.add("guard", (slot, holds), f"'{key}' cannot be negative", s.start_of(where)))
         if kind == "result":
-            return Num(slot, self._shown_in(key, found._replace(unit=unit)))
+            shown = self._shown_in(key, found._replace(unit=unit))
+            # A revolution counts 1, and is 2 pi where it is shown as an angle.
+            turns = found.unit.power_of("turns") * bool(shown.power_of("angle"))
+            turns -= shown.power_of("turns") * bool(found.unit.power_of("angle"))
+            if turns:
+                slot = named(tape.add("*", (slot, tape.constant(math.tau**turns))))
+            return Num(slot, shown)
         return Num(slot, unit.per_year() if kind == "initiator" else unit, found.any_unit and kind != "param")
 
     def _shown_in(self, key: str, found: Num) -> Unit:

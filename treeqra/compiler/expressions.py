@@ -12,6 +12,7 @@ import numpy as np
 
 from treeqra.compiler import kinds
 from treeqra.compiler.problems import AlreadyReported, Problems, placing
+from treeqra.compiler.products import Products
 from treeqra.engine.logic import FALSE, TRUE
 from treeqra.errors import InputError, Place
 from treeqra.language import syntax as s
@@ -48,6 +49,7 @@ class Meanings(Protocol):
 class Expressions:
     def __init__(self, tape: Tape, units: Units, problems: Problems, meanings: Meanings) -> None:
         self._tape, self._units, self._problems, self._meanings = tape, units, problems, meanings
+        self._products = Products(tape)
 
     def compile(self, expression: s.Expression, scope: Scope) -> Walk[Term]:
         term: Term
@@ -102,7 +104,11 @@ class Expressions:
 
     def unit(self, text: str, place: Place) -> Unit:
         with placing(place):
-            return self._units.parse(text)
+            unit = self._units.parse(text)
+        for symbol, _ in unit.symbols:
+            if symbol.doubt:
+                self._problems.warn(symbol.doubt[0], place, symbol.doubt[1])
+        return unit
 
     def compare(self, operator: str, left: Num, right: Num, place: Place) -> Logical:
         kinds.common_unit([left, right], place, "compare")
@@ -140,6 +146,8 @@ class Expressions:
             return Listing(tuple(numbers))
         if operator in s.COMPARISONS:
             return self.compare(operator, numbers[0], numbers[1], place)
+        if operator in ("*", "/"):
+            return self._products.of(operator, numbers[0], numbers[1], place)
         unit = self._unit_of(operation, numbers)
         slots = [found.slot for found in numbers]
         if operator == "-" and self._tape.is_constant(slots[0], 1.0) and not unit.dimension:
@@ -152,18 +160,17 @@ class Expressions:
         if operator in ("+", "-"):
             unit = kinds.common_unit(numbers, place, "add" if operator == "+" else "subtract")
             if operator == "+" and second.offset:
-                raise InputError(f"a temperature in [{second}] cannot be added", place, "write a difference in [K]")
+                hint = f"{kinds.DIFFERENCES}; for a mean of temperatures, write mean(a, b)"
+                raise InputError(f"a temperature in [{second}] cannot be added", place, hint)
             if second.offset and first.is_span:
                 raise InputError("a temperature cannot be taken from a difference", place)
             return Unit(((TEMPERATURE_SPAN, 1),)) if second.offset else unit
         if operator == "^":
             exponent = kinds.plain_number(numbers[1], operation.operands[1], "an exponent")
             return first ** self._fixed(exponent.slot, first, place) if first.dimension else ONE
-        if operator == "neg":
-            if first.offset:
-                raise InputError(f"a temperature in [{first}] has no negative", place)
-            return first
-        return first * (second if operator == "*" else second**-1)
+        if first.offset:
+            raise InputError(f"a temperature in [{first}] has no negative", place)
+        return first
 
     def _fixed(self, slot: int, base: Unit, place: Place) -> float:
         """Units are checked once, so the power of a unit cannot depend on a parameter."""
@@ -171,7 +178,7 @@ class Expressions:
         for used in self._tape.needed([slot]):
             operation, args, data, _ = steps[used]
             if operation not in (*PLAIN, "constant"):
-                hint = f"divide by the unit first, as in (x / 1 [{base}]) ^ n"
+                hint = "first divide by the unit that the formula is written for: (x / 1 [UNIT]) ^ n"
                 raise InputError(f"a value in [{base}] can only be raised to a written number", place, hint)
             with np.errstate(all="ignore"):
                 values[used] = PLAIN[operation](*map(values.get, args)) if args else np.float64(data)

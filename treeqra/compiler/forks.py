@@ -77,7 +77,7 @@ class Forks:
         if not isinstance(barrier, s.Barrier):
             hint = choose_from(fork.barrier, self._names.declared(s.Barrier))
             if isinstance(barrier, s.Event | s.Gate | s.Param):
-                hint = f"declare a barrier for it: barrier NAME = {fork.barrier}"
+                hint = f"declare a barrier for it: barrier NAME = {fork.barrier}, whose 'yes' is that it happens"
             raise InputError(f"'{fork.barrier}' is not a barrier", fork.place, hint)
         states = self._states(fork, barrier)
         local: States = {}
@@ -135,7 +135,7 @@ class Forks:
     def _open(self, fork: s.Fork, given: States) -> dict[str, Weight]:
         for branch in fork.branches:
             if not branch.value:
-                hint = "no state of an open barrier takes the rest; write = 1 for one that adds no condition"
+                hint = "no state of an open barrier takes the rest; write its own probability or logic"
                 raise InputError(f"the state '{branch.state}' needs a value", branch.place, hint)
         certain = {branch.state for branch in fork.branches if s.is_one(branch.value)}
         chances = {state: term.slot for state, term in given.items() if isinstance(term, Num) and state not in certain}

@@ -10,6 +10,15 @@ from treeqra.language.writer import brief
 from treeqra.model.terms import Listing, Logical, Num, Term
 from treeqra.model.units import ONE, Unit
 
+DIFFERENCES = "write a difference of 5 degrees as 5 [K], or 5 [delta_degF]"
+
+
+def unit_hint(where: s.Expression, unit: Unit) -> str:
+    """For a number that lacks its unit, which only its author knows."""
+    if not isinstance(where, s.Number) or not unit.dimension:
+        return ""
+    return f"give it the unit that it is in; only if that is [{unit}], write {brief(where)} [{unit}]"
+
 
 def describe(term: Term) -> str:
     if isinstance(term, Num):
@@ -24,7 +33,12 @@ def number(term: Term, where: s.Expression) -> Num:
         return term
     hint = ""
     if isinstance(term, Logical):
-        hint = f"write probability({brief(where)})" if term.slot is None else f"write: if {brief(where)} then 1 else 0"
+        hint = (
+            f"combine logic with and, or and not; for a figure that is no longer linked to its events, "
+            f"write probability({brief(where)})"
+            if term.slot is None
+            else f"write: if {brief(where)} then 1 else 0"
+        )
     raise InputError(f"a number is needed, but '{brief(where)}' is {describe(term)}", s.start_of(where), hint)
 
 
@@ -32,7 +46,8 @@ def plain_number(term: Term, where: s.Expression, what: str) -> Num:
     found = number(term, where)
     if found.unit.dimension:
         rate = dict(found.unit.dimension).get("[time]") == -1 and what == "a probability"
-        hint = "turn a rate into a chance with exponential(rate, time)" if rate else ""
+        laws = "exponential(rate, time), or for a part that is tested with periodic_test(rate, interval, time)"
+        hint = f"turn a rate into a chance with {laws}" if rate else ""
         raise InputError(f"{what} has no unit, but this is in [{found.unit}]", s.start_of(where), hint)
     return found
 
@@ -59,18 +74,25 @@ def common_unit(numbers: Sequence[Num], place: Place, action: str) -> Unit:
     for unit in units:
         if unit.dimension != units[0].dimension:
             plain = not (unit.dimension and units[0].dimension)
-            hint = f"give the plain number its unit, such as [{unit if unit.dimension else units[0]}]" if plain else ""
+            hint = "if it was only left out, give the plain number its unit; a probability has none" if plain else ""
             raise InputError(f"units differ: cannot {action} {_kind(units[0])} and {_kind(unit)}", place, hint)
     return units[0]
 
 
 def check_temperatures(numbers: Sequence[Num], place: Place, spans: bool = True) -> None:
     """Beside degrees Celsius, a plain 0 or a difference would be taken for a point on the kelvin scale."""
+    powers = [
+        (found.unit.power_of("from_scale"), found.unit.power_of("degrees"))
+        for found in numbers
+        if not found.unit.offset
+    ]
+    if spans and any(absolute for absolute, _ in powers) and any(degrees for _, degrees in powers):
+        raise InputError("one side holds an absolute temperature, and the other a difference", place, DIFFERENCES)
     if scale := next((found.unit for found in numbers if found.unit.offset), None):
         if any(found.any_unit for found in numbers):
             raise InputError("a plain 0 is unclear beside a temperature", place, f"write 0 [{scale}] or 0 [K]")
         if spans and any(found.unit.is_span for found in numbers):
-            raise InputError(f"a difference of temperatures is not a temperature in [{scale}]", place, "use [K]")
+            raise InputError(f"a difference of temperatures is not a temperature in [{scale}]", place, DIFFERENCES)
 
 
 def _kind(unit: Unit) -> str:

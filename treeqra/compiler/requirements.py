@@ -35,7 +35,7 @@ class Requirements:
                 )
         if "frequency" not in given:
             raise InputError(
-                "a criterion needs its frequency at N = 1", item.place, "write { frequency = 1e-3 [/yr], slope = 2 }"
+                "a criterion needs its frequency at N = 1", item.place, "write frequency = F, for a line F / N^slope"
             )
         fatalities = yield self._outcomes.measure(s.Name(item.place, "fatalities"))
         slots = []

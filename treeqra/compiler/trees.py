@@ -86,7 +86,10 @@ class Trees:
                 message = (
                     f"'{start.initiator}' and a barrier both depend on '{events[0]}', but are taken as independent"
                 )
-                hint = "put the initiator's logic at the start of the tree, as (given ...)"
+                hint = (
+                    "take that probability out of the initiator, "
+                    "and write its logic at the start of the tree, as (given ...)"
+                )
                 self._problems.warn(message, tree.place, hint)
 
     def _tree(self, tree: s.Tree, houses: Houses, place: Place) -> Walk[int]:
@@ -108,7 +111,8 @@ class Trees:
                 while again is junction or (again.kind, again.name) != ("fork", junction.name):
                     again = next(self._flow.junctions[edge.to] for edge in again.edges if self._asked[edge.to] & bit)
                 message = f"barrier '{junction.name}' is asked twice on one path, first at {junction.place}"
-                self._problems.error(message, again.place, "a second try needs a barrier of its own")
+                hint = "the same question has the same answer; only an independent second try is a further barrier"
+                self._problems.error(message, again.place, hint)
             asked |= bit
         self._asked.append(asked)
         self._flow.junctions.append(junction)

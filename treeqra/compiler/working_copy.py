@@ -19,7 +19,7 @@ class WorkingCopy(CheckedModel):
     @staticmethod
     def of(model: CheckedModel) -> WorkingCopy:
         parts: dict[str, Any] = {part.name: getattr(model, part.name) for part in fields(model)}
-        parts["tape"] = model.tape.copy()
+        parts["tape"], parts["warnings"] = model.tape.copy(), model.warnings.copy()
         return WorkingCopy(**parts)
 
     @cached_property
@@ -27,8 +27,10 @@ class WorkingCopy(CheckedModel):
         return Compiler(self.names, self.overrides, resumed=self)
 
     def term(self, expression: s.Expression) -> Term:
-        """A further expression, in this model's terms."""
-        return self._compiler.term(expression)
+        """A further expression, in this model's terms. What looks wrong in it joins the warnings."""
+        term = self._compiler.term(expression)
+        self.warnings.extend(found for found in self._compiler.further_warnings() if found not in self.warnings)
+        return term
 
     def measure(self, name: str) -> Measure:
         return self._compiler.measure(s.Name(Place(self.names.document.named[0]), name))

@@ -128,7 +128,7 @@ class Evaluation:
         outside = (value < 0) | (value > 1 + 1e-14)
         if outside.any():
             example = value[outside].flat[0]
-            hint = f"for a percentage write {example:g} [%]" if 2 <= example <= 100 else ""
+            hint = f"if that is a percentage, write {example:g} [%]" if 2 <= example <= 100 else ""
             message = f"the probability of '{self.tape.steps[slot].data}' is {example:.12g}, outside 0 to 1"
             self.note(slot, outside, "range", message, hint)
         return _clip(value)
@@ -149,7 +149,7 @@ class Evaluation:
         wrong = (total > 1 + SUM_TOLERANCE) | (must_be_whole & (total < 1 - SUM_TOLERANCE))
         if wrong.any():
             message = f"the states of '{name}' sum to {total[wrong].flat[0]:.10g}, "
-            hint = "leave one state without a value, and it takes the rest" if must_be_whole else ""
+            hint = "if one state is meant to take the rest, leave its value out" if must_be_whole else ""
             kind = "error" if must_be_whole else "range"
             self.note(slot, wrong, kind, message + ("not 1" if must_be_whole else "more than 1"), hint)
         return np.where(wrong & (total > 0), total, 1.0)[()]

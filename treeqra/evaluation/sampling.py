@@ -29,6 +29,7 @@ _DRAWS_PER_BLOCK = 1 << 22
 _CHUNK = 1 << 13
 _VALUES_PER_CHUNK = 1 << 24
 _BLOCKS_IN_FLIGHT = 64
+_VALID_DRAWS = "choose a kind of distribution that has only valid values, such as lognormal for a positive one"
 _EDGE = 2.0**-53
 
 
@@ -71,8 +72,7 @@ class Sampler:
             )
             if errors := values.diagnostics("error"):
                 raise InputError(
-                    Diagnostic("error", f"in a sample, {e.message}", e.place, e.hint or "narrow the distribution")
-                    for e in errors
+                    Diagnostic("error", f"in a sample, {e.message}", e.place, _VALID_DRAWS) for e in errors
                 )
             for row, slot in zip(found.values, self.slots, strict=True):
                 row[start : start + self.chunk] = values[slot]
@@ -186,6 +186,6 @@ def account(tape: Tape, troubles: Mapping[Trouble, int], count: int) -> tuple[li
             causes = list(dict.fromkeys(tape.draws[other] for other in tape.needed([slot]) if other in tape.draws))
             outside.append(OutOfRange(name, times, causes))
             message = f"the probability of '{name}' was outside 0 to 1, and was counted at the nearer end,"
-            hint = f"bound the distribution of {', '.join(causes[:5])}"
+            hint = f"give {', '.join(causes[:5])} a distribution with the same mean that keeps it inside, such as beta"
         messages.append(Diagnostic("warning", f"{message} in {times:,} of {count:,} samples", step.place, hint))
     return outside, messages

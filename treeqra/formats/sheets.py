@@ -62,7 +62,10 @@ class Sheet:
         body = [row for row in rows[rows.index(again[0]) + 1 :] if row not in again]
         for row in body if self._grid.separator else ():
             if len(row.cells) > len(header.cells):
-                hint = f"put quotes round a cell that holds a '{self._grid.separator}', or give each column a header"
+                hint = (
+                    f"put quotes round any cell that holds a '{self._grid.separator}', "
+                    "such as a number; each column needs a header"
+                )
                 raise InputError(
                     f"this row has {len(row.cells)} cells, the header {len(header.cells)}", self.place(row), hint
                 )

@@ -16,9 +16,9 @@ _SPELLING |= {"LBRACE": "'{'", "RBRACE": "'}'", "LPAR": "'('", "RPAR": "')'", "R
 _SPELLING |= {"_THEN": "'then'", "_ELSE": "'else'", "_OF": "'of'"}
 _BORROWED = {
     "&": "write 'and'",
-    "|": "write 'or'",
+    "|": "for either of two, write 'or'; for a given b, write probability(a and b) / probability(b)",
     "!": "write 'not'",
-    ";": "declarations need no separator; remove it",
+    ";": "between arguments write a comma; between declarations, a space or a new line",
     "'": 'texts stand in double quotes: "like this"',
     "‘": 'texts stand in double quotes: "like this"',
     ".": "a name with a dot stands in backticks: `FT1.TOP`",
@@ -27,7 +27,8 @@ _NUMBER = r"(?<![\w.])\d+(?:\.\d+)?(?:[eE][-+]?\d+)?"
 
 # A pattern that touches the offending token, the cause, and the fix.
 _PATTERNS = [
-    (rf"({_NUMBER})\s*[xX]\s*10\s*(?:\^|\*\*)?\s*\(?(-?\d+)\)?", "'x' does not multiply", r"write \1e\2"),
+    (rf"({_NUMBER})\s*[xX]\s*10\s*(?:\^|\*\*|(?=-))\s*\(?(-?\d+)\)?(?![\d.])", "'x' does not multiply", r"write \1e\2"),
+    (rf"{_NUMBER}\s*[xX]\s*(?=[\d.(])", "'x' does not multiply", "write *"),
     (
         r"(?<![\w.])(\d{1,3})[ ',\xa0\u202f](\d{3})[ ',\xa0\u202f](\d{3})\b",
         "a number has no separators",
@@ -41,8 +42,8 @@ _PATTERNS = [
     (r"(?<![\w.])(\d+),(\d+(?:[eE][-+]?\d+)?)", "a number has a decimal point, not a comma", r"write \1.\2"),
     (r"(?<![\w.])(\d{1,3})[ '\xa0\u202f](\d{3})\b", "a number has no separators", r"write \1\2"),
     (r"\*\*", "'**' is not an operator", "write ^ for a power"),
-    (r"//", "'//' does not start a comment", "comments start with #"),
-    (r"->|=>", "an arrow is not part of the language", "a branch is written 'state: outcome'"),
+    (r"//", "'//' does not start a comment", "comments start with #; to divide, write one /"),
+    (r"->|=>", "an arrow is not part of the language", "a branch is written 'state: outcome'; 'at least' is >="),
     (r"=<", "'=<' is not an operator", "write <="),
     (rf"({_NUMBER})\s*((?:[^\W\d]|[%°£$€])[\w/^°]*)", "a unit stands in square brackets", r"write \1 [\2]"),
     (r"(?<![\w`])([^\W\d]\w*(?:-\w+)+)", "a name cannot hold a hyphen", r"write it in backticks: `\1`"),

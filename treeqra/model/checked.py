@@ -12,7 +12,8 @@ from treeqra.model.flow import Flow
 from treeqra.model.names import Names
 from treeqra.model.tape import Tape
 from treeqra.model.terms import Logical, Num, Relation, Term
-from treeqra.model.units import Symbol, Unit
+from treeqra.model.unit_symbols import Symbol
+from treeqra.model.units import Unit
 
 
 class Override(NamedTuple):

@@ -1,7 +1,7 @@
 """Units: checked when a model loads, and used again only to show its numbers.
 
-Values are held in SI units. Pint supplies each symbol's size; products of symbols are handled here,
-which lets every model have units of its own and spares most of them the import of Pint.
+Values are held in SI units. Each symbol comes from the reviewed list or from the model.
+Their products are handled here.
 """
 
 from __future__ import annotations
@@ -10,39 +10,31 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cache, cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
-from treeqra.errors import InputError, did_you_mean
-from treeqra.files import cache_folder
+from treeqra.errors import InputError
 from treeqra.language.words import canonical, plain
+from treeqra.model.unit_symbols import (
+    GAUGE_HINT,
+    PRESSURE,
+    TEMPERATURE,
+    Dimension,
+    Kind,
+    Symbol,
+    find_symbol,
+    listed_symbols,
+)
 
-YEAR = 8760 * 3600.0
-Dimension = tuple[tuple[str, float], ...]
-TIME: Dimension = (("[time]", 1),)
-
-
-class Symbol(NamedTuple):
-    name: str
-    scale: float
-    dimension: Dimension
-    offset: float = 0.0
-    span: bool = False  # A difference of temperatures.
-
-
-_KELVIN = Symbol("K", 1.0, (("[temperature]", 1),))
-TEMPERATURE_SPAN = Symbol("K", 1.0, _KELVIN.dimension, span=True)
-_COMMON = {
-    symbol.name: symbol
-    for symbol in (
-        Symbol("s", 1.0, TIME),
-        Symbol("h", 3600.0, TIME),
-        Symbol("yr", YEAR, TIME),
-        Symbol("%", 0.01, ()),
-        Symbol("FIT", 1e-9 / 3600, (("[time]", -1),)),
-    )
-}
-_FAMILIAR = "s min h day week month yr m mm cm km L kg g Pa kPa MPa bar psi K degC J kJ MJ W kW MW"
-_MADE_OF_YEARS = re.compile(r"(?<!light_)(?<!_)(year|month|century|millennium|eon)$")
+TEMPERATURE_SPAN = Symbol("K", 1.0, TEMPERATURE, kind="span")
+_DEGREES = Symbol("K", 1.0, TEMPERATURE, kind="degrees")
+_FROM_SCALE = Symbol("K", 1.0, TEMPERATURE, kind="from_scale")
+# What is written as several words, but is one.
+_PHRASES = [
+    (re.compile(r"(?<![\w°])(?:[°º] ?|deg(?:rees?)? )([CF])\b"), r"deg\1"),
+    (re.compile("℃"), "degC"),
+    (re.compile(r"\b([NS]m)\^3\b"), r"\g<1>3"),
+]
+_REMARK = re.compile(r"(\w+)(?: ?\((g|a|abs|gauge)\)| (g|a|abs|gauge)\b)")
 _TOKEN = re.compile(r"\s*(\{\w\}|[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|\*\*|[*/^()]|[^\s*/^()\-+]+|.)")
 _NUMBER = re.compile(r"[-+]?\.?\d")
 
@@ -58,6 +50,7 @@ def _add_powers(pairs: Iterable[tuple[Any, float]]) -> tuple[tuple[Any, float], 
 class Unit:
     symbols: tuple[tuple[Symbol, float], ...] = ()
     written: str | None = field(default=None, compare=False)
+    written_zero: float | None = field(default=None, compare=False)  # If a case wrote it on another scale.
 
     @cached_property
     def dimension(self) -> Dimension:
@@ -82,7 +75,17 @@ class Unit:
 
     @property
     def is_span(self) -> bool:
-        return self.symbols == ((TEMPERATURE_SPAN, 1),)
+        return len(self.symbols) == 1 and self.power_of("span") + self.power_of("degrees") == 1
+
+    @property
+    def zero(self) -> float:
+        """The zero of the temperature scale on which the value was written."""
+        return self.offset if self.written_zero is None else self.written_zero
+
+    def power_of(self, kind: Kind) -> float:
+        if kind == "from_scale" and (self.offset or self.written_zero):
+            return float(bool(self.zero))
+        return sum(power for symbol, power in self.symbols if symbol.kind == kind)
 
     def show(self, si_value: Any) -> Any:
         return (si_value - self.offset) / self.scale
@@ -92,26 +95,32 @@ class Unit:
 
     def __mul__(self, other: Unit) -> Unit:
         """For display, symbols of one kind become the first of them: km x m is shown in km^2."""
-        if not other.symbols and not self.offset and self.dimension:
+        if not other.symbols and not self.offset and not self.zero and self.dimension:
             return self
         first: dict[Dimension, Symbol] = {}
         merged = (
-            (first.setdefault(symbol.dimension, _KELVIN if symbol.offset else symbol), power)
-            for symbol, power in self.symbols + other.symbols
+            (first.setdefault(symbol.dimension, symbol), power)
+            for symbol, power in self._as_factor() + other._as_factor()
             if symbol.dimension
         )
         product = Unit(_add_powers(merged))
         return product if product.dimension else ONE
 
+    def _as_factor(self) -> tuple[tuple[Symbol, float], ...]:
+        """In a product, temperatures are in kelvin."""
+        if self.offset or self.zero:
+            return ((_FROM_SCALE if self.zero else listed_symbols()["K"], 1),)
+        return tuple((_DEGREES if symbol.kind == "degrees" else symbol, power) for symbol, power in self.symbols)
+
     def __pow__(self, exponent: float) -> Unit:
-        return Unit(tuple((symbol, power * exponent) for symbol, power in (self * ONE).symbols)) * ONE
+        return Unit(tuple((symbol, power * exponent) for symbol, power in self._as_factor())) * ONE
 
     def per_year(self) -> Unit:
         """The unit in which a frequency is reported."""
         if dict(self.dimension).get("[time]") != -1:
             return self * ONE
         others = [pair for pair in self.symbols if "[time]" not in dict(pair[0].dimension)]
-        yearly = Unit((*others, (_COMMON["yr"], -1))) * ONE
+        yearly = Unit((*others, (listed_symbols()["yr"], -1))) * ONE
         return yearly if yearly.dimension == self.dimension else self
 
     def __str__(self) -> str:
@@ -132,7 +141,7 @@ ONE = Unit()
 
 
 class Units:
-    """The units that one model knows: its own first, so that a new Pint cannot change their meaning."""
+    """The units that one model knows: its own first, so that a longer list cannot change their meaning."""
 
     def __init__(self, own: Mapping[str, Symbol] | None = None) -> None:
         self.own = dict(own or {})
@@ -142,6 +151,9 @@ class Units:
     def define(self, name: str, size: float = 1.0, of: Unit | None = None) -> None:
         self.own[name] = Symbol(name, size, ((name, 1),) if of is None else of.dimension)
         self._parsed.clear()
+
+    def used_of_kind(self, kind: Kind) -> list[str]:
+        return [symbol.name for unit in self._parsed.values() for symbol, _ in unit.symbols if symbol.kind == kind]
 
     def parse(self, text: str) -> Unit:
         if text not in self._parsed:
@@ -161,7 +173,9 @@ def signature_unit(text: str) -> tuple[Unit, tuple[tuple[str, float], ...]]:
 
 def _parse(text: str, own: Mapping[str, Symbol]) -> Unit:
     spelt = plain(re.sub("⁻?[⁰¹²³⁴-⁹]+", r"^\g<0> ", canonical(text)))
-    words = _TOKEN.findall(spelt.strip())[::-1]
+    for phrase, word in _PHRASES:
+        spelt = phrase.sub(word, spelt)
+    words = _TOKEN.findall(_REMARK.sub(_without_remark, spelt).strip())[::-1]
     if spelt.strip() in ("-", ""):
         return ONE
 
@@ -191,7 +205,7 @@ def _parse(text: str, own: Mapping[str, Symbol]) -> Unit:
         elif word in ")^**-+" or _NUMBER.match(word):
             raise fail("a unit holds no numbers but its powers: write 2 / 1e6 [km]" if word[0].isdigit() else "")
         else:
-            factor = _symbol(word, own)
+            factor = [find_symbol(word, own)]
         power = 1.0
         if words and words[-1] in ("^", "**"):
             if len(words) < 2 or not _NUMBER.match(words[-2]):
@@ -202,47 +216,19 @@ def _parse(text: str, own: Mapping[str, Symbol]) -> Unit:
         sign, last_sign, operator = 1, sign, ""
     if operator or len(groups) > 1:
         raise fail()
-    unit = Unit(_add_powers(groups[0][0]), text)
+    symbols = _add_powers(groups[0][0])
+    if [power for _, power in symbols] != [1]:  # Beside other symbols, degC is a difference.
+        symbols = tuple((one._replace(offset=0.0, kind="degrees") if one.offset else one, n) for one, n in symbols)
+    unit = Unit(symbols, text)
     unit.scale  # noqa: B018 (refuses an absurd power now, where its place is known)
     return unit
 
 
-def _symbol(word: str, own: Mapping[str, Symbol]) -> list[tuple[Symbol, float]]:
-    if symbol := own.get(word) or _COMMON.get(word):
-        return [(symbol, 1)]
-    if (found := re.fullmatch(r"(\D+)([23])", word)) and (symbol := own.get(found[1]) or _from_pint(found[1])):
-        return [(symbol, int(found[2]))]
-    if symbol := _from_pint(word):
-        return [(symbol, 1)]
-    if word in ("barg", "psig"):
-        raise InputError(f"'{word}' is a gauge pressure", hint="add the air's pressure and write the absolute one")
-    guess = did_you_mean(word, [*own, *_FAMILIAR.split()])
-    raise InputError(f"unknown unit '{word}'", hint=guess or f"declare a unit of your own with: unit {word}")
-
-
-@cache
-def _registry() -> Any:
-    import pint
-
-    folder = cache_folder()
-    try:
-        return pint.UnitRegistry(cache_folder=folder and folder / "pint")
-    except Exception:  # A half-written cache must not stop a run.
-        return pint.UnitRegistry()
-
-
-@cache
-def _from_pint(word: str) -> Symbol | None:
-    registry = _registry()
-    try:
-        name = registry.get_name({"°C": "degC", "℃": "degC", "°F": "degF"}.get(word, word))
-        zero, one, two = (registry.Quantity(float(n), name).to_base_units() for n in range(3))
-    except Exception:  # Pint raises many kinds of error for odd text.
-        return None
-    scale = float(one.magnitude - zero.magnitude)
-    if not name or abs(two.magnitude - one.magnitude - scale) > 1e-9 * scale:  # Decibels and the like.
-        return None
-    if _MADE_OF_YEARS.search(name):
-        scale = scale / 8766 * 8760
-    dimension = tuple(sorted((base, float(power)) for base, power in one.dimensionality.items()))
-    return Symbol(word, float(f"{scale:.13g}" if zero.magnitude else f"{scale:.15g}"), dimension, float(zero.magnitude))
+def _without_remark(found: re.Match[str]) -> str:
+    """In `bar(g)` and `bar(a)` the letter is not a gram or a year."""
+    symbol = listed_symbols().get(found[1])
+    if symbol is None or symbol.dimension != PRESSURE:
+        return found[0]
+    if (found[2] or found[3])[0] == "g":
+        raise InputError(f"'{found[0]}' is a gauge pressure", hint=GAUGE_HINT)
+    return found[1]

@@ -39,15 +39,24 @@ class Figure:
     label: str | None = None
 
 
-def heading(model: CheckedModel, *warnings: Iterable[Diagnostic]) -> dict[str, Any]:
-    """The fields of `Answer` for a model."""
+def warnings_of(model: CheckedModel, *warnings: Iterable[Diagnostic]) -> list[Diagnostic]:
     found = dict.fromkeys(warning for group in (model.warnings, *warnings) for warning in group)
     # A plant's model has hundreds of spare events, which would bury the warnings that matter.
     if len(unused := [warning for warning in found if warning.message.endswith(NEVER_USED)]) > _MOST_UNUSED:
         for warning in unused:
             del found[warning]
         found[Diagnostic("warning", f"{len(unused):,} declarations are never used", hint="check lists them")] = None
-    return {"model": model.title, "cases": list(model.cases), "set": dict(model.settings), "warnings": list(found)}
+    return list(found)
+
+
+def heading(model: CheckedModel, *warnings: Iterable[Diagnostic]) -> dict[str, Any]:
+    """The fields of `Answer` for a model."""
+    return {
+        "model": model.title,
+        "cases": list(model.cases),
+        "set": dict(model.settings),
+        "warnings": warnings_of(model, *warnings),
+    }
 
 
 def plain(value: Any) -> Any:

@@ -12,7 +12,6 @@ from treeqra.errors import InputError, Place, Source, choose_from
 from treeqra.evaluation.evaluator import Evaluation
 from treeqra.language import syntax as s
 from treeqra.language.words import canonical
-from treeqra.language.writer import brief
 from treeqra.library.function import Values
 from treeqra.model.terms import Num, Term
 from treeqra.model.units import ONE, Unit
@@ -115,6 +114,6 @@ def typed_number(model: WorkingCopy, value: object, origin: str, unit: Unit) -> 
     found = kinds.number(term, where)
     kinds.check_temperatures([found, Num(0, unit)], s.start_of(where))
     if found.unit.dimension != unit.dimension and not found.any_unit:
-        hint = f"write {brief(where)} [{unit}]" if unit.dimension and not found.unit.dimension else ""
+        hint = kinds.unit_hint(where, unit)
         raise InputError(f"this must be {unit.describe()}, but is {found.unit.describe()}", s.start_of(where), hint)
     return float(Evaluation(model.tape, [found.slot])[found.slot])

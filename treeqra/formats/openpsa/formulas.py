@@ -81,7 +81,9 @@ def chosen(condition: s.Expression, then: s.Expression, otherwise: s.Expression)
 def number(text: str, place: Place) -> s.Expression:
     if not _NUMBER.fullmatch(text):
         raise InputError(
-            f"'{text}' is not a number", place, "write a decimal point, not a comma" if "," in text else ""
+            f"'{text}' is not a number",
+            place,
+            "the decimal mark is a point, and thousands are not separated" if "," in text else "",
         )
     unsigned = s.Number(place, text.lstrip("+-"))
     return s.Operation(place, "neg", [unsigned]) if text[0] == "-" else unsigned

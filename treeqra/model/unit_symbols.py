@@ -1,0 +1,261 @@
+"""The reviewed list of units. Pint is asked only for a word that is not on it, and what it says is warned of."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+from functools import cache
+from typing import Any, Literal, NamedTuple
+
+from treeqra.errors import InputError, did_you_mean
+from treeqra.files import cache_folder
+
+YEAR = 8760 * 3600.0
+Dimension = tuple[tuple[str, float], ...]
+Kind = Literal["", "angle", "turns", "span", "degrees", "from_scale"]
+"""Of a temperature, a `span` is a difference, `degrees` a difference that was written in degC or degF, and
+`from_scale` is in kelvin but was written on one of those scales."""
+
+
+class Symbol(NamedTuple):
+    name: str
+    scale: float
+    dimension: Dimension
+    offset: float = 0.0
+    kind: Kind = ""
+    doubt: tuple[str, str] | None = None  # A warning and its hint.
+
+
+class Listed(NamedTuple):
+    """`words` may also stand in the plural. Each of `prefixes` goes with the symbols, and spelt out with the words."""
+
+    symbols: str
+    words: str
+    size: float
+    prefixes: str = ""
+    kind: Kind = ""
+    offset: float = 0.0
+
+
+def _of(**powers: float) -> Dimension:
+    return tuple(sorted((f"[{base}]", power) for base, power in powers.items()))
+
+
+TIME, TEMPERATURE = _of(time=1), _of(temperature=1)
+PRESSURE = _of(mass=1, length=-1, time=-2)
+PREFIXES = {"n": ("nano", -9), "μ": ("micro", -6), "u": ("micro", -6), "m": ("milli", -3), "c": ("centi", -2)}
+PREFIXES |= {
+    "d": ("deci", -1),
+    "h": ("hecto", 2),
+    "k": ("kilo", 3),
+    "M": ("mega", 6),
+    "G": ("giga", 9),
+    "T": ("tera", 12),
+}
+_INCH, _POUND, _GRAVITY, _GALLON = 0.0254, 0.45359237, 9.80665, 0.003785411784
+
+LISTED: dict[str, tuple[Dimension, list[Listed]]] = {
+    "Time": (TIME, [
+        Listed("s sec secs", "second", 1, "nμum"),
+        Listed("min mins", "minute", 60),
+        Listed("h hr hrs", "hour", 3600),
+        Listed("d", "day", 86400),
+        Listed("wk", "week", 7 * 86400),
+        Listed("mo", "month", YEAR / 12),
+        Listed("yr yrs y a annum", "year", YEAR),
+    ]),
+    "Rate": (_of(time=-1), [
+        Listed("Hz", "hertz", 1, "kMG"),
+        Listed("FIT", "", 1e-9 / 3600),
+        Listed("rpm", "", 1 / 60, kind="turns"),
+        Listed("rps", "", 1, kind="turns"),
+        Listed("Bq", "becquerel", 1, "kMGT"),
+    ]),
+    "Number": ((), [
+        Listed("%", "percent", 0.01),
+        Listed("‰", "permille", 1e-3),
+        Listed("ppm", "", 1e-6),
+        Listed("ppb", "", 1e-9),
+        Listed("", "count demand", 1),
+        Listed("", "cycle revolution rev turn", 1, kind="turns"),
+    ]),
+    "Angle": ((), [Listed("", "radian", 1, "m", "angle"), Listed("deg °", "degree", math.pi / 180, kind="angle")]),
+    "Length": (_of(length=1), [
+        Listed("m", "metre meter", 1, "nμumcdk"),
+        Listed("in inch inches", "", _INCH),
+        Listed("thou", "", _INCH / 1000),
+        Listed("ft foot feet", "", 12 * _INCH),
+        Listed("yd", "yard", 36 * _INCH),
+        Listed("mi", "mile", 1609.344),
+        Listed("nmi", "nautical_mile", 1852),
+    ]),
+    "Area": (_of(length=2), [Listed("ha", "hectare", 1e4)]),
+    "Volume": (_of(length=3), [
+        Listed("L l", "litre liter", 1e-3, "μumcdhkM"),
+        Listed("cc", "", 1e-6),
+        Listed("gal", "gallon US_liquid_gallon", _GALLON),
+        Listed("", "imperial_gallon", 0.00454609),
+        Listed("bbl", "barrel oil_barrel", 42 * _GALLON),
+    ]),
+    "Speed": (_of(length=1, time=-1), [
+        Listed("kph", "", 1 / 3.6), Listed("mph", "", 0.44704), Listed("kn", "knot", 1852 / 3600)
+    ]),
+    "Mass": (_of(mass=1), [
+        Listed("g", "gram", 1e-3, "μumk"),
+        Listed("t", "tonne metric_ton", 1000),
+        Listed("", "kilotonne", 1e6),
+        Listed("Mt", "megatonne", 1e9),
+        Listed("lb lbs", "pound", _POUND),
+        Listed("", "short_ton", 2000 * _POUND),
+        Listed("", "long_ton", 2240 * _POUND),
+    ]),
+    "Amount": (_of(substance=1), [Listed("mol", "mole", 1, "μumk")]),
+    "Temperature": (TEMPERATURE, [
+        Listed("K", "kelvin", 1),
+        Listed("degC °C celsius degree_Celsius", "", 1, offset=273.15),
+        Listed("degF °F fahrenheit degree_Fahrenheit", "", 5 / 9, offset=459.67 * 5 / 9),
+        Listed("degR", "", 5 / 9),
+        Listed("delta_degC delta_degree_Celsius", "", 1, kind="degrees"),
+        Listed("delta_degF delta_degree_Fahrenheit", "", 5 / 9, kind="degrees"),
+    ]),
+    "Force": (_of(mass=1, length=1, time=-2), [
+        Listed("N", "newton", 1, "kM"), Listed("kgf", "", _GRAVITY), Listed("lbf", "", _POUND * _GRAVITY)
+    ]),
+    "Pressure": (PRESSURE, [
+        Listed("Pa", "pascal", 1, "mhkMG"),
+        Listed("bar bara", "bar", 1e5, "m"),
+        Listed("atm", "atmosphere standard_atmosphere", 101325),
+        Listed("psi psia pound_force_per_square_inch", "", _POUND * _GRAVITY / _INCH**2),
+        Listed("ksi", "", 1000 * _POUND * _GRAVITY / _INCH**2),
+        Listed("torr", "", 101325 / 760),
+        Listed("mmHg", "", 133.322387415),
+    ]),
+    "Viscosity": (_of(mass=1, length=-1, time=-1), [Listed("cP", "", 1e-3)]),
+    "Energy": (_of(mass=1, length=2, time=-2), [
+        Listed("J", "joule", 1, "μumkMGT"),
+        Listed("Nm", "", 1, "k"),
+        Listed("Wh", "watt_hour", 3600, "kMGT"),
+        Listed("cal", "calorie", 4.184, "k"),
+        Listed("Btu BTU", "", 1055.056),
+    ]),
+    "Power": (_of(mass=1, length=2, time=-3), [
+        Listed("W", "watt", 1, "mkMG"), Listed("hp", "horsepower", 550 * 12 * _INCH * _POUND * _GRAVITY)
+    ]),
+    "Current": (_of(current=1), [Listed("A", "ampere", 1, "μumk")]),
+    "Charge": (_of(current=1, time=1), [Listed("Ah", "", 3600, "m"), Listed("", "coulomb", 1)]),
+    "Voltage": (_of(mass=1, length=2, time=-3, current=-1), [Listed("V", "volt", 1, "mk")]),
+    "Resistance": (_of(mass=1, length=2, time=-3, current=-2), [Listed("Ω", "ohm", 1, "mkM")]),
+    "Dose": (_of(length=2, time=-2), [
+        Listed("Sv", "sievert", 1, "nμum"), Listed("Gy", "gray", 1, "μumc"), Listed("rem", "", 0.01, "m")
+    ]),
+}  # fmt: skip
+# Each is a kind of its own, as if the model had declared it. A normal cubic metre is an amount of gas, not a volume.
+COUNTED = [
+    Listed("", "link", 1),
+    Listed("", "point", 1),
+    Listed("", "unit", 1),
+    Listed("Nm3", "", 1),
+    Listed("Sm3", "", 1),
+]
+# Pint has a reading of each that nobody means.
+REFUSED = {
+    "pa": "write [Pa] for pascals, or [/yr] for per annum",
+    "ph": "write [/h] for per hour",
+    "pd": "write [/day] for per day",
+    "mt": "write [t] for tonnes, [Mt] for megatonnes, or [m] for metres",
+    "MT": "write [t] for tonnes, or [Mt] for megatonnes",
+    "mb": "write [mbar] for millibars",
+    "mil": "write [thou] for a thousandth of an inch, [mm], [mL], or [milliradian]",
+}
+# Pint's reading of each is one that some people mean.
+DOUBTFUL = {
+    "ton": "write [short_ton] for that, [tonne] for 1000 kg, or [long_ton]",
+    "kt": "write [knot] for that, or [kilotonne]",
+    "rad": "write [radian] for that, or [cGy] for the dose",
+    "mrad": "write [milliradian] for that; for the dose, 1 mrad is 10 [μGy]",
+    "C": "write [coulomb] for that, or [degC] for a temperature",
+    "F": "write [degF] for a temperature",
+}
+GAUGE_HINT = "for the pressure in a vessel add the air's, and write the absolute one; an overpressure needs no g"
+_MADE_OF_YEARS = re.compile(r"(?<!light_)(?<!_)(year|month|century|millennium|eon)$")
+_SI = {"[mass]": "kg", "[length]": "m", "[time]": "s", "[temperature]": "K", "[current]": "A", "[substance]": "mol"}
+
+
+def _spellings(unit: Listed) -> Iterator[tuple[str, float]]:
+    words = [word + plural for word in unit.words.split() for plural in ("", "s")]
+    for short, (long, power) in [("", ("", 0)), *((prefix, PREFIXES[prefix]) for prefix in unit.prefixes)]:
+        size = float(f"{unit.size * 10.0**power:.15g}")  # Without the rounding that multiplying leaves.
+        yield from ((short + symbol, size) for symbol in unit.symbols.split())
+        yield from ((long + word, size) for word in words)
+
+
+@cache
+def listed_symbols() -> dict[str, Symbol]:
+    units = [(dimension, unit) for dimension, group in LISTED.values() for unit in group]
+    units += ((((unit.symbols or unit.words, 1),), unit) for unit in COUNTED)
+    return {
+        name: Symbol(name, size, dimension, unit.offset, unit.kind)
+        for dimension, unit in units
+        for name, size in _spellings(unit)
+    }
+
+
+def find_symbol(word: str, own: Mapping[str, Symbol]) -> tuple[Symbol, int]:
+    """The symbol and its power, since `m2` is a square metre."""
+    listed = listed_symbols()
+    stem, power = (word[:-1], int(word[-1])) if re.fullmatch(r"\D+[23]", word) else (word, 1)
+    for name, exponent in ((word, 1), (stem, power)):
+        if symbol := own.get(name) or listed.get(name):
+            return symbol, exponent
+    if advice := REFUSED.get(stem) or REFUSED.get(stem.removesuffix("s")):
+        raise InputError(f"the unit '{word}' is unclear", hint=advice)
+    if word[-1] in "gG" and word[:-1] in listed and listed[word[:-1]].dimension == PRESSURE:
+        raise InputError(f"'{word}' is a gauge pressure", hint=GAUGE_HINT)
+    for name, exponent in ((stem, power), (word, 1)):
+        if symbol := _from_pint(name):
+            return symbol, exponent
+    # A unit that is only spelt much like this one may have quite another size, so only letter case is guessed at.
+    alike = " or ".join(f"'{name}'" for name in listed if name.lower() == word.lower())
+    hint = f"did you mean {alike}?" if alike else did_you_mean(word, own)
+    raise InputError(
+        f"unknown unit '{word}'",
+        hint=hint or f"declare a thing to count with: unit {word}; or a size: unit {word} = ...",
+    )
+
+
+@cache
+def _registry() -> Any:
+    import pint
+
+    folder = cache_folder()
+    try:
+        return pint.UnitRegistry(cache_folder=folder and folder / "pint")
+    except Exception:  # A half-written cache must not stop a run.
+        return pint.UnitRegistry()
+
+
+@cache
+def _from_pint(word: str) -> Symbol | None:
+    registry = _registry()
+    try:
+        name = registry.get_name(word)
+        zero, one, two = (registry.Quantity(float(n), name).to_base_units() for n in range(3))
+    except Exception:  # Pint raises many kinds of error for odd text.
+        return None
+    scale = float(one.magnitude - zero.magnitude)
+    if not name or abs(two.magnitude - one.magnitude - scale) > 1e-9 * scale:  # Decibels and the like.
+        return None
+    if _MADE_OF_YEARS.search(name):
+        scale = scale / 8766 * 8760
+    kind: Kind = "angle" if "radian" in str(one.units) else ""
+    if re.search("turn|revolution", name):  # Such as kilocycles, which Pint takes for angles.
+        scale, kind = scale / math.tau, "turns"
+    dimension = tuple(sorted((base, float(power)) for base, power in one.dimensionality.items()))
+    size = " ".join(
+        [f"{scale:.6g}", *(_SI.get(base, base) + f"^{power:g}" * (power != 1) for base, power in dimension)]
+    )
+    message = f"'{word}' is not on the list of units, and was read as {name.replace('_', ' ')}, which is {size}"
+    hint = DOUBTFUL.get(word.removesuffix("s"), f"if that is not meant, or to confirm it, declare: unit {word} = ...")
+    scale = float(f"{scale:.13g}" if zero.magnitude else f"{scale:.15g}")
+    return Symbol(word, scale, dimension, float(zero.magnitude), kind, (message, hint))
