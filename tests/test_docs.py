@@ -98,7 +98,7 @@ STATED = [
     ("commands", "on {} pages", "report.contents._MOST_PAGES"),
     ("commands", ", {} cases;", "report.contents._MOST_CASES"),
     ("commands", "chains listed ({})", "defaults.CHAINS_LISTED"),
-    ("methods", "scan of {:,} points", "evaluation.averaging._SCAN"),
+    ("methods", "scan of {:,} points", "evaluation.jumps.SCAN"),
     ("methods", "fit in {percent:g} % of the time", "analysis.shared.bounds._EXACT_SHARE"),
     ("methods", "blocks of at most {:,},", "evaluation.sampling._LARGEST_BLOCK"),
     ("methods", "at most {:,} samples", "analysis.sample._BAND_SAMPLES"),

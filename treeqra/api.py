@@ -123,8 +123,8 @@ class Model:
 
         return model_graph(self._base)
 
-    def _choice(self, case: Case, set: Settings | None) -> Choice:
-        return Choice(self._base, [case] if isinstance(case, str) else list(case or ()), set or ())
+    def _choice(self, case: Case, set: Settings | None, average: bool = False, deaths: str | None = None) -> Choice:
+        return Choice.of(self._base, case, set, average, deaths)
 
     def check(self, *, case: Case = None, set: Settings | None = None) -> list[Diagnostic]:
         """Look for mistakes in the model and in each of its cases, without solving any logic.
@@ -158,7 +158,8 @@ class Model:
             set: Values by name, such as `{"frr": "47 min"}`: numbers, booleans, texts or Pint quantities.
             gate: The name of a gate, to quantify it alone.
             limit: The most chains to list. The totals cover them all.
-            average: Whether to add each top gate's mean over `mission_time` (PFDavg), and its SIL band.
+            average: Whether the figures are means over `mission_time`. The `gates` stay as they are at its end, and
+                `averages` has their means (PFDavg) and SIL bands.
 
         Returns:
             A `Run`, with `chains`, `consequences`, `gates`, `results`, `requirements`, and `met` for them all.
@@ -169,7 +170,7 @@ class Model:
         """
         from treeqra.analysis.run import quantify
 
-        return results.Run._of(quantify(self._choice(case, set).model(), gate, limit, average), self.files)
+        return results.Run._of(quantify(self._choice(case, set, average).model(), gate, limit), self.files)
 
     def draw(
         self,
@@ -222,6 +223,7 @@ class Model:
         fold: bool = False,
         case: Case = None,
         set: Settings | None = None,
+        average: bool = False,
     ) -> results.CutSets:
         """Count and rank minimal cut sets. For logic with NOT, negated events are dropped and the rest is minimised.
 
@@ -235,6 +237,7 @@ class Model:
             fold: Whether to treat events at probability 0 or 1 as constants.
             case: The name of a case to apply, or a list of them, of which the later wins.
             set: Values by name, such as `{"frr": "47 min"}`: numbers, booleans, texts or Pint quantities.
+            average: Whether the figures are means over `mission_time`, instead of holding at its end.
 
         Returns:
             `CutSets`, with the listed `cut_sets`, the `count` and `by_order` of them all, and the `exact` figure.
@@ -245,7 +248,7 @@ class Model:
         """
         from treeqra.analysis.cut_sets import cut_sets
 
-        model = self._choice(case, set).model()
+        model = self._choice(case, set, average).model()
         found = cut_sets(model, gate, consequence, top, max_order, min_probability, approximations, fold)
         return results.CutSets._of(found, self.files)
 
@@ -257,6 +260,7 @@ class Model:
         result: str | None = None,
         case: Case = None,
         set: Settings | None = None,
+        average: bool = False,
     ) -> results.Importance:
         """Rank events and barriers by how much they matter to one figure.
 
@@ -266,6 +270,7 @@ class Model:
             result: The name of a result. With none of the three, the first result that a requirement limits.
             case: The name of a case to apply, or a list of them, of which the later wins.
             set: Values by name, such as `{"frr": "47 min"}`: numbers, booleans, texts or Pint quantities.
+            average: Whether the figures are means over `mission_time`, instead of holding at its end.
 
         Returns:
             An `Importance`, whose `events` and `barriers` map names to `birnbaum`, `criticality`, `fussell_vesely`,
@@ -276,7 +281,7 @@ class Model:
         """
         from treeqra.analysis.importance import importance
 
-        found = importance(self._choice(case, set).model(), gate, consequence, result)
+        found = importance(self._choice(case, set, average).model(), gate, consequence, result)
         return results.Importance._of(found, self.files)
 
     def risk(
@@ -288,6 +293,8 @@ class Model:
         spend: Setting | None = None,
         case: Case = None,
         set: Settings | None = None,
+        average: bool = False,
+        deaths: str | None = None,
     ) -> results.Risk:
         """Loss of life, the F-N curve and costs, from the measures `fatalities` and `cost`.
 
@@ -298,6 +305,9 @@ class Model:
             spend: What saving them costs, as a text such as `"500 GBP/yr"`. Adds the cost per life saved.
             case: The name of a case to apply, or a list of them, of which the later wins.
             set: Values by name, such as `{"frr": "47 min"}`: numbers, booleans, texts or Pint quantities.
+            average: Whether the figures are means over `mission_time`, instead of holding at its end.
+            deaths: `"mean"` or `"poisson"`: how the curve and every criterion read a mean number of deaths. By default
+                as the criteria say.
 
         Returns:
             A `Risk`, with `figures`, each chain's share in `chains`, the `fn_curve`, and the verdicts of `criteria`.
@@ -308,7 +318,7 @@ class Model:
         """
         from treeqra.analysis.risk import risk
 
-        choice = self._choice(case, set)
+        choice = self._choice(case, set, average, deaths)
         rival = None if against is None else choice.rival(against)
         return results.Risk._of(risk(choice.model(), people, hours, rival, spend), self.files)
 
@@ -395,6 +405,7 @@ class Model:
         executor: Executor | None = None,
         case: Case = None,
         set: Settings | None = None,
+        average: bool = False,
     ) -> results.Sweep:
         """Follow a figure as one or two parameters vary.
 
@@ -411,6 +422,7 @@ class Model:
             executor: A `concurrent.futures` executor to sample in. It does not change the numbers.
             case: The name of a case to apply, or a list of them, of which the later wins.
             set: Values by name, such as `{"frr": "47 min"}`: numbers, booleans, texts or Pint quantities.
+            average: Whether the figures are means over `mission_time`, instead of holding at its end.
 
         Returns:
             A `Sweep`, with its `axes`, its `curves` and the lines of the `requirements`.
@@ -421,7 +433,7 @@ class Model:
         from treeqra.analysis.sweep import sweep
 
         found = sweep(
-            self._choice(case, set).each(cases), over, result, points, log, n if band else None, seed, executor
+            self._choice(case, set, average).each(cases), over, result, points, log, n if band else None, seed, executor
         )
         return results.Sweep._of(found, self.files)
 
@@ -470,6 +482,7 @@ class Model:
         cases: Iterable[str] | None = None,
         case: Case = None,
         set: Settings | None = None,
+        average: bool = False,
     ) -> results.Comparison:
         """Set cases, or two versions of a model, side by side.
 
@@ -480,6 +493,7 @@ class Model:
                 column beside the base.
             set: Values by name, such as `{"frr": "47 min"}`, that every column has. With neither `other` nor `cases`,
                 they make a column beside the base.
+            average: Whether the figures are means over `mission_time`, instead of holding at its end.
 
         Returns:
             A `Comparison`, with its `columns` and the `inputs` that differ. Its `results`, `consequences`, `gates`
@@ -490,7 +504,7 @@ class Model:
         """
         from treeqra.analysis.comparison import columns_of, compare
 
-        found = compare(columns_of(self._choice(case, set), other._base if other else None, cases))
+        found = compare(columns_of(self._choice(case, set, average), other._base if other else None, cases))
         return results.Comparison._of(found, self.files + (other.files if other else []))
 
     def report(

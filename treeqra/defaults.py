@@ -2,6 +2,7 @@
 
 CHAINS_LISTED = 1000
 CUT_SETS_LISTED = 10
+DEATHS = ("mean", "poisson")  # How a mean number of deaths is read; the first is the default.
 SWEEP_POINTS = 25
 SWING = 0.1
 SENSITIVITY_METHOD = "local"

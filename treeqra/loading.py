@@ -38,10 +38,10 @@ def base_model(names: Names, clashes: Iterable[Diagnostic]) -> CheckedModel:
 
 
 def overridden(
-    base: CheckedModel, overrides: Sequence[Override], forced: tuple[str, str] | None = None
+    base: CheckedModel, overrides: Sequence[Override], forced: tuple[str, str] | None = None, deaths: str | None = None
 ) -> CheckedModel:
     """`forced` is a barrier, and the state that it takes at each of its forks."""
-    model, problems = Compiler(base.names, overrides, base, forced).model()
+    model, problems = Compiler(base.names, overrides, base, forced, deaths).model()
     return _tried(model, problems, [found for found in base.warnings if found.message.endswith(NEVER_USED)])
 
 
@@ -62,13 +62,13 @@ def _tried(model: CheckedModel, problems: list[Diagnostic], of_text: list[Diagno
     return replace(model, warnings=found)
 
 
-def variant(base: CheckedModel, cases: Sequence[str], settings: Settings) -> CheckedModel:
+def variant(base: CheckedModel, cases: Sequence[str], settings: Settings, deaths: str | None = None) -> CheckedModel:
     """The model with cases and then settings applied."""
-    if not cases and not settings:
+    if not cases and not settings and deaths is None:
         return base
     pairs = settings.items() if isinstance(settings, Mapping) else settings
     texts = tuple((name, setting_text(setting)) for name, setting in pairs)
-    built = overridden(base, overrides_for(base.names, cases, texts))
+    built = overridden(base, overrides_for(base.names, cases, texts), None, deaths)
     return replace(built, cases=tuple(cases), settings=texts)
 
 

@@ -23,7 +23,8 @@ def test_pfd_avg_of_a_redundant_pair(cli, write):
     ("outage", "share", "warned"),
     [
         ("mission_time > 1000 [h] and mission_time < 1072 [h]", 72 / 8760, False),
-        ("mod(mission_time + 10 [day], 73 [day]) < 8 [h]", 40 / 8760, True),
+        ("mod(mission_time + 10 [day], 73 [day]) < 8 [h]", 40 / 8760, False),
+        ("sin(2 * pi() * mission_time / 73 [day]) > cos(pi() / 100)", 0.01, True),
     ],
 )
 def test_an_average_finds_a_short_outage(outage, share, warned):

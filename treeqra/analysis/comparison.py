@@ -11,7 +11,9 @@ from pathlib import Path
 from treeqra.analysis.inputs import inputs
 from treeqra.analysis.run import Run, quantify
 from treeqra.analysis.shared.answer import Answer, heading, ratio
-from treeqra.analysis.shared.cases import BASE, Choice
+from treeqra.analysis.shared.cases import BASE, Choice, case_names
+from treeqra.analysis.shared.cautions import between_tests
+from treeqra.analysis.shared.targets import all_targets
 from treeqra.compiler.working_copy import WorkingCopy
 from treeqra.errors import Diagnostic, InputError
 from treeqra.language.writer import value_text
@@ -51,6 +53,7 @@ Figures = dict[str, tuple[float, Unit]]
 
 def columns_of(choice: Choice, other: CheckedModel | None, cases: Iterable[str] | None) -> dict[str, WorkingCopy]:
     """Two versions of a model; or a choice beside the base; or else cases, by default all of them."""
+    cases = case_names(cases)
     if other is not None:
         if cases:
             raise InputError("compare either two models or several cases")
@@ -59,7 +62,7 @@ def columns_of(choice: Choice, other: CheckedModel | None, cases: Iterable[str] 
         short = [Path(name).name for name in names]
         labels = next(labels for labels in (short, names, ["before", "after"]) if labels[0] != labels[1])
         return dict(zip(labels, pair, strict=True))
-    plain = Choice(choice.base)
+    plain = choice._replace(cases=(), settings=())
     if not cases and choice.settings:
         return {BASE: plain.model(), "+".join([*choice.cases, "set"]): choice.model()}
     if not cases and choice.cases:
@@ -76,8 +79,12 @@ def compare(models: Mapping[str, WorkingCopy]) -> Comparison:
     if any(run.chains_cut for _, run in pairs):
         warnings.append(Diagnostic("warning", "only the first chains are compared; the totals cover them all"))
     verdicts = [{need.text: need.met for need in run.requirements} for _, run in pairs]
+    warnings += (found for model, _ in pairs for found in between_tests(model, all_targets(model)))
+    head = heading(pairs[0][0], warnings)
+    if any(run.mission_time != head["mission_time"] for _, run in pairs):
+        head |= {"mission_time": None, "time_basis": next(run.time_basis for _, run in pairs if run.time_basis)}
     return Comparison(
-        **heading(pairs[0][0], warnings),
+        **head,
         columns=list(models),
         inputs=_changed_inputs(list(models.values())),
         results=_rows(
@@ -88,7 +95,7 @@ def compare(models: Mapping[str, WorkingCopy]) -> Comparison:
         ),
         requirements={text: [found.get(text) for found in verdicts] for column in verdicts for text in column},
         consequences=_rows([_consequences(*pair) for pair in pairs]),
-        gates=_rows([{name: (chance, ONE) for name, chance in run.gates.items()} for _, run in pairs]),
+        gates=_rows([_gates(run) for _, run in pairs]),
         chains=_rows(_chains(pairs)),
     )
 
@@ -108,6 +115,10 @@ def _changed_inputs(models: Sequence[WorkingCopy]) -> dict[str, list[str | None]
         columns.append(texts)
     rows = {name: [column.get(name) for column in columns] for column in columns for name in column}
     return {name: row for name, row in rows.items() if len(set(row)) > 1}
+
+
+def _gates(run: Run) -> Figures:
+    return {name: (run.averages[name].pfd_avg if run.averages else chance, ONE) for name, chance in run.gates.items()}
 
 
 def _consequences(model: WorkingCopy, run: Run) -> Figures:

@@ -21,6 +21,7 @@ from treeqra.analysis.shared.answer import Answer, heading
 from treeqra.analysis.shared.targets import Target, choose_target, evaluate
 from treeqra.compiler.totals import outcome_logic
 from treeqra.compiler.working_copy import WorkingCopy
+from treeqra.engine.arrays import Floats
 from treeqra.engine.circuit import compile_circuit
 from treeqra.engine.cut_sets.families import Families
 from treeqra.engine.logic import AND, XOR, Logic
@@ -30,6 +31,7 @@ from treeqra.model.flow import Junction, Start
 
 _SERIES_TERMS = 16
 _SERIES_BELOW = 0.1
+_MOMENTS_AT_ONCE = 64
 
 
 @dataclass(frozen=True)
@@ -61,29 +63,55 @@ class CutSets(Answer):
 
 
 class _Family(NamedTuple):
+    """`chances` has a row for each event and a column for each moment, of which `weights` gives the share."""
+
     sets: Families
     names: list[str]
-    chances: list[float]
+    chances: Floats
+    weights: Floats
     initiator: str | None
     rate: float
     probability: float
 
     def likeliest(self, max_order: int | None, floor: float) -> Iterator[CutSet]:
-        for members in self.sets.likeliest(self.chances, max_order, floor):
-            chance = math.prod(self.chances[member] for member in members)
+        for chance, members in self._by_mean(max_order, floor):
             if chance >= floor * (1 - 1e-12):
                 frequency = chance * self.rate if self.initiator else None
                 yield CutSet(sorted(self.names[member] for member in members), chance, self.initiator, frequency)
 
+    def _by_mean(self, max_order: int | None, floor: float) -> Iterator[tuple[float, list[int]]]:
+        """A set's mean is not the product of its events' means, but is at most that of their peaks."""
+        peaks, waiting = self.chances.max(axis=1).tolist(), list[tuple[float, int, list[int]]]()
+        for order, members in enumerate(self.sets.likeliest(peaks, max_order, floor)):
+            peak = math.prod(peaks[member] for member in members)
+            mean = (
+                peak if len(self.weights) == 1 else min(peak, float(self.chances[members].prod(axis=0) @ self.weights))
+            )
+            heapq.heappush(waiting, (-mean, order, members))
+            while waiting and -waiting[0][0] >= peak:
+                negated, _, best = heapq.heappop(waiting)
+                yield -negated, best
+        yield from ((-negated, best) for negated, _, best in sorted(waiting))
+
+    def rare_event(self) -> float:
+        return float(
+            sum(np.sum(self.sets.total(list(self.chances[:, part])) * self.weights[part]) for part in self._parts())
+        )
+
     def upper_bound(self) -> float:
         """1 - product(1 - p) without listing: its logarithm is a series in the sums of p^k."""
-        powers = np.arange(1, _SERIES_TERMS + 1)
-        hazard = float(np.sum(self.sets.total([chance**powers for chance in self.chances]) / powers))
-        for found in self.likeliest(None, _SERIES_BELOW):
-            if hazard > 40 or found.probability == 1:
-                return 1.0
-            hazard += -math.log1p(-found.probability) - float(np.sum(found.probability**powers / powers))
-        return -math.expm1(-hazard)
+        powers, hazard = np.arange(1, _SERIES_TERMS + 1), np.zeros(len(self.weights))
+        for part in self._parts():
+            hazard[part] = np.sum(self.sets.total(list(self.chances[:, part, None] ** powers)) / powers, axis=-1)
+        for members in self.sets.likeliest(self.chances.max(axis=1).tolist(), None, _SERIES_BELOW):
+            if hazard.min() > 40:
+                break
+            chance = self.chances[members].prod(axis=0)
+            hazard += -np.log1p(-chance) - np.sum(chance[:, None] ** powers / powers, axis=-1)
+        return float(-np.expm1(-hazard) @ self.weights)
+
+    def _parts(self) -> list[slice]:
+        return [slice(start, start + _MOMENTS_AT_ONCE) for start in range(0, len(self.weights), _MOMENTS_AT_ONCE)]
 
 
 def cut_sets(
@@ -104,18 +132,22 @@ def cut_sets(
     numbers = tape.logic.variables(roots.values())
     slots = [side for number in numbers for side in tape.variables[number][2:]]
     slots += (slot for start in roots if start for slot in (start.rate.slot, target.slot))
-    values = evaluate(model, slots)
-    families = [_family(values, target, start, root, fold) for start, root in roots.items()]
+    values = over_time = evaluate(model, [*slots, *([target.slot] if model.averaged else [])])
+    weights = np.ones(1)
+    if model.averaged:
+        moving = [slot for slot in slots if slot != target.slot] or [tape.constant(1.0)]
+        over_time, weights = values.over_time(model.number("mission_time").slot, moving)
+    families = [_family(over_time, weights, target, start, root, fold) for start, root in roots.items()]
     by_order = sum((Counter(family.sets.count_by_order()) for family in families), Counter[int]())
     ranked = heapq.merge(
         *(family.likeliest(max_order, min_probability) for family in families),
         key=lambda found: -(found.probability if found.frequency is None else found.frequency),
     )
-    coherent = _is_coherent(values, list(roots.values()))
+    coherent = _is_coherent(over_time, list(roots.values()))
     message = (
         "the logic has NOT, XOR or success branches: cut sets leave negated events out, so their sum may overstate it"
     )
-    with np.errstate(over="ignore"):
+    with np.errstate(over="ignore", divide="ignore"):
         return CutSets(
             **heading(model, values.diagnostics("warning"), [] if coherent else [Diagnostic("warning", message)]),
             kind=target.kind,
@@ -130,7 +162,7 @@ def cut_sets(
             if max_order is None
             else sum(n for order, n in by_order.items() if order <= max_order),
             cut_sets=list(islice(ranked, top)),
-            rare_event=sum(f.rate * float(f.sets.total(f.chances)) for f in families) if approximations else None,
+            rare_event=sum(f.rate * f.rare_event() for f in families) if approximations else None,
             upper_bound=sum(f.rate * f.upper_bound() for f in families) if approximations else None,
         )
 
@@ -169,19 +201,22 @@ def _roots(model: WorkingCopy, target: Target) -> dict[Start | None, int]:
     return {start: root for start, root in roots.items() if root}
 
 
-def _family(values: Evaluation, target: Target, start: Start | None, root: int, fold: bool) -> _Family:
+def _family(values: Evaluation, weights: Floats, target: Target, start: Start | None, root: int, fold: bool) -> _Family:
     tape = values.tape
     fixed = {n: state for n, state in values.settled([root]).items() if fold or tape.variables[n].kind == "house"}
     circuit = compile_circuit(tape.logic, [root], fixed, two_sided=True)
     numbers = circuit.variables.tolist()
     true, false, _ = values.chances(numbers)
+    rates = weights * (target.unit.show(values[start.rate.slot]) if start else 1.0)
+    weights = rates / rates.sum() if rates.any() else weights
     return _Family(
         Families(circuit),
-        [tape.variables[number].name for number in numbers],
-        true[:, 0].tolist(),
+        [tape.variables[n].name or f"the condition at {tape.steps[tape.variables[n].true].place}" for n in numbers],
+        np.broadcast_to(true, (len(numbers), len(weights))),
+        weights,
         start.initiator if start else None,
-        float(target.unit.show(values[start.rate.slot])) if start else 1.0,
-        float(circuit.evaluate(true, false)[0, 0]),
+        float(rates.sum()) if start else 1.0,
+        float(np.sum(circuit.evaluate(true, false)[0] * weights)),
     )
 
 

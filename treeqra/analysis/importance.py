@@ -82,13 +82,18 @@ def importance(
         values = evaluate(model, [target.slot])
         total, forced = float(values[target.slot]), dict(_by_forcing(values, target.slot))
     events = {}
-    # In an average an event has no one probability.
+    # Inside an average of the model's own, an event has no one probability.
     averaged = not form and any(tape.steps[slot].operation == "average" for slot in tape.needed([target.slot]))
+    chances = {number: model.shown(tape.variables[number].true) for number in forced}
+    shown = evaluate(model, chances.values()) if model.averaged else values
+    # The mean of p x Birnbaum is R - R0, if the figure is linear in the event at each moment.
+    mean_of_linear = tape.steps[target.slot].operation == "mean" and linear_form(tape, tape.steps[target.slot].args[1])
     for number, (if_true, if_false, slope) in forced.items():
-        name, kind, true, _ = tape.variables[number]
+        name, kind, _, _ = tape.variables[number]
         if kind == "event":
-            chance = float(values[true])
-            criticality = np.nan if averaged else ratio(slope * chance, total) + 0.0
+            chance = float(shown[chances[number]])
+            criticality = np.nan if averaged or model.averaged else ratio(slope * chance, total) + 0.0
+            criticality = ratio(total - if_false, total) if mean_of_linear else criticality
             # R - R0 is p x Birnbaum, which keeps its digits, unless the figure is not linear in the event.
             measures = (criticality, criticality if form else ratio(total - if_false, total), ratio(if_true, total))
             events[name] = EventImportance(
@@ -204,6 +209,6 @@ def _barriers(
 
 
 def _with_state(model: WorkingCopy, target: Target, barrier: str, state: str) -> float:
-    forced = WorkingCopy.of(overridden(model, model.overrides, (barrier, state)))
+    forced = WorkingCopy.of(overridden(model, model.overrides, (barrier, state)), model.averaged)
     slot = choose_target(forced, **{target.kind: target.name}).slot
     return float(Evaluation(forced.tape, [slot], raising=False)[slot])

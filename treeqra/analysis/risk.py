@@ -9,17 +9,23 @@ import numpy as np
 from treeqra.analysis.run import Run, Verdict, quantify
 from treeqra.analysis.shared.answer import Answer, Figure, heading, ratio
 from treeqra.analysis.shared.cases import case_name
+from treeqra.analysis.shared.cautions import changing_deaths, doubts_of_deaths
 from treeqra.analysis.shared.targets import evaluate, typed_number, typed_term
 from treeqra.compiler import kinds
 from treeqra.compiler.overrides import Setting
 from treeqra.compiler.working_copy import WorkingCopy
+from treeqra.engine.arrays import Floats
 from treeqra.errors import InputError, Place
 from treeqra.evaluation.evaluator import Evaluation
 from treeqra.language import syntax as s
 from treeqra.library.risk import fatal_accident_rate
+from treeqra.model import deaths
+from treeqra.model.checked import FnCriterion
 from treeqra.model.terms import Num
 from treeqra.model.unit_symbols import TIME
 from treeqra.model.units import ONE, Unit
+
+_MOST_CORNERS = 2000
 
 
 @dataclass(frozen=True)
@@ -53,6 +59,7 @@ class Criterion:
     ratio: float
     met: bool
     label: str | None
+    deaths: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,13 +67,17 @@ class Risk(Answer):
     """`unit` is that of the frequencies. `figures` always has `potential_loss_of_life`."""
 
     unit: str
-    mission_time: Figure | None
+    deaths: str
     figures: dict[str, Figure]
     chains: list[Contribution]
     chains_cut: bool
     fn_curve: list[Corner]
     criteria: dict[str, Criterion]
     requirements: list[Verdict]
+
+    @property
+    def met(self) -> bool:
+        return all(verdict.met for verdict in self.requirements)
 
 
 def _expected(model: WorkingCopy, measure: str) -> Num:
@@ -77,7 +88,8 @@ def _expected(model: WorkingCopy, measure: str) -> Num:
 
 
 def _figure(model: WorkingCopy, measure: str) -> tuple[float, Unit]:
-    slot, unit, _ = _expected(model, measure)
+    found = _expected(model, measure)
+    slot, unit = model.shown(found.slot), found.unit
     return float(evaluate(model, [slot])[slot]), unit
 
 
@@ -91,16 +103,21 @@ def risk(
 ) -> Risk:
     measure = model.measure("fatalities")
     run = run or quantify(model)
-    lines = [slot for line in model.criteria.values() for slot in line[1:]]
-    values = evaluate(model, [*measure.frequencies, *measure.sizes, *lines])
-    sizes = np.array([values[slot] for slot in measure.sizes])
-    rates = measure.unit.show(np.array([values[slot] for slot in measure.frequencies]))
+    lines = {name: _as_shown(model, line) for name, line in model.criteria.items()}
+    frequencies, means = (
+        list(map(model.shown, measure.frequencies)),
+        list(map(model.shown, measure.sizes, measure.frequencies)),
+    )
+    values = evaluate(model, [*frequencies, *means, *(slot for line in lines.values() for slot in line[2:])])
+    doubts = doubts_of_deaths(model, values, {name: line.met for name, line in lines.items()})
+    sizes = np.array([values[slot] for slot in means])
+    rates = measure.unit.show(np.array([values[slot] for slot in frequencies]))
     loss = float(sizes @ rates)
-    deaths = dict(zip(measure.names, sizes.tolist(), strict=True))
+    killed = dict(zip(measure.names, sizes.tolist(), strict=True))
     scales = {start.initiator: start.rate.unit.scale / measure.unit.scale for start in model.flow.starts}
     chains = []
     for chain in run.chains:
-        if size := deaths.get(chain.consequence):
+        if size := killed.get(chain.consequence):
             rate = chain.frequency * scales[chain.initiator]
             where = (chain.name, chain.tree, chain.initiator, chain.number, chain.consequence)
             chains.append(Contribution(*where, rate, size, rate * size, ratio(rate * size, loss)))
@@ -111,26 +128,34 @@ def risk(
     }
     figures |= _personal(model, people, hours) | _costs(model) | _saved(model, against, spend)
     return Risk(
-        **heading(model, run.warnings),
+        **heading(model, run.warnings, doubts, changing_deaths(model)),
         unit=str(measure.unit),
-        mission_time=run.mission_time,
+        deaths=model.deaths,
         figures=figures,
         chains=sorted(chains, key=lambda chain: -chain.risk),
         chains_cut=run.chains_cut,
-        fn_curve=[
-            Corner(n, float(rates[sizes >= n].sum())) for n in sorted({*sizes[(sizes > 0) & (rates > 0)].tolist()})
-        ],
-        criteria={name: _criterion(model, name, values) for name in model.criteria},
+        fn_curve=_curve(rates, sizes, model.deaths == "poisson"),
+        criteria={name: _criterion(line, measure.unit, values) for name, line in lines.items()},
         requirements=run.requirements,
     )
 
 
-def _criterion(model: WorkingCopy, name: str, values: Evaluation) -> Criterion:
-    line = model.criteria[name]
-    frequency, slope, start, worst = (float(values[slot]) for slot in line[1:])
-    return Criterion(
-        model.measure("fatalities").unit.show(frequency), slope, start, worst, worst <= 1 + 2e-15, line.label
-    )
+def _curve(rates: Floats, means: Floats, poisson: bool) -> list[Corner]:
+    levels = np.unique(deaths.whole(rates, means)[1][(means > 0) & (rates > 0)])
+    if poisson and len(levels):
+        last = levels[-1] + 5 * levels[-1] ** 0.5 + 5  # Beyond it lies less than a millionth of that consequence.
+        levels = np.unique(np.geomspace(1, last, _MOST_CORNERS).round()) if last > _MOST_CORNERS else np.arange(1, last)
+    return [Corner(n, float(deaths.exceedance(rates, means, n, poisson))) for n in levels.tolist()]
+
+
+def _as_shown(model: WorkingCopy, line: FnCriterion) -> FnCriterion:
+    frequency, slope, start, worst = map(model.shown, (line.frequency, line.slope, line.start, line.ratio))
+    return FnCriterion(line.label, line.deaths, frequency, slope, start, worst, model.shown_verdict(line.met))
+
+
+def _criterion(line: FnCriterion, unit: Unit, values: Evaluation) -> Criterion:
+    frequency, slope, start, worst, met = (float(values[slot]) for slot in line[2:])
+    return Criterion(unit.show(frequency), slope, start, worst, bool(met), line.label, line.deaths)
 
 
 def _personal(model: WorkingCopy, people: Setting | None, hours: Setting | None) -> dict[str, Figure]:
@@ -167,8 +192,8 @@ def _costs(model: WorkingCopy) -> dict[str, Figure]:
     figures = {"expected_cost": Figure(unit.show(cost), str(unit), "Expected cost")}
     measure, rates = model.measure("cost"), {start.rate for start in model.flow.starts}
     if {rate.unit.dimension for rate in rates} == {measure.unit.dimension}:
-        values = evaluate(model, [rate.slot for rate in rates])
-        each = ratio(cost, sum(values[slot] for slot in sorted(rate.slot for rate in rates)))
+        slots = [model.shown(slot) for slot in sorted(rate.slot for rate in rates)]
+        each = ratio(cost, sum(map(evaluate(model, slots).__getitem__, slots)))
         figures["cost_per_accident"] = Figure(
             measure.size_unit.show(each), str(measure.size_unit), "Cost per initiating event"
         )

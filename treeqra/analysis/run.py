@@ -4,21 +4,25 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import treeqra.defaults as defaults
 from treeqra.analysis.shared.answer import Answer, Figure, heading, ratio
 from treeqra.analysis.shared.bounds import bounded_on_failure
-from treeqra.analysis.shared.chains import Listed, list_chains
-from treeqra.analysis.shared.targets import Target, all_targets, evaluate, gate_target
+from treeqra.analysis.shared.cautions import changing_deaths, doubts_of_deaths, tested_part
+from treeqra.analysis.shared.chains import Listed, coverage, list_chains
+from treeqra.analysis.shared.targets import all_targets, evaluate, gate_target
 from treeqra.compiler.working_copy import WorkingCopy
 from treeqra.errors import Diagnostic, InputError
 from treeqra.evaluation.evaluator import Evaluation
 from treeqra.language import syntax as s
-from treeqra.library.reliability import periodic_test, sil
+from treeqra.library.reliability import sil
 from treeqra.model.checked import Requirement
+from treeqra.model.flow import Start
 from treeqra.model.terms import Num
+
+_WHOLE = 1e-6  # Parts that miss their whole by less are taken to be rounded.
 
 
 @dataclass(frozen=True)
@@ -77,9 +81,8 @@ class Average:
 
 @dataclass(frozen=True, kw_only=True)
 class Run(Answer):
-    """Figures that are not averages hold at the moment `mission_time`, where the model has one."""
+    """`gates` hold at the moment `mission_time` whatever the `time_basis`; their means are in `averages`."""
 
-    mission_time: Figure | None
     chains: list[Chain]
     chain_count: int
     chains_cut: bool
@@ -96,85 +99,88 @@ class Run(Answer):
         return all(verdict.met for verdict in self.requirements)
 
 
-def quantify(
-    model: WorkingCopy, gate: str | None = None, limit: int = defaults.CHAINS_LISTED, average: bool = False
-) -> Run:
+def quantify(model: WorkingCopy, gate: str | None = None, limit: int = defaults.CHAINS_LISTED) -> Run:
     if limit < 0:
         raise InputError("the limit on chains cannot be negative")
-    if average and gate is None and not model.gates:
-        raise InputError("there is no gate to average", hint="for another figure, write a result with average(...)")
     whole = gate is None
     targets = all_targets(model) if gate is None else [gate_target(model, gate)]
-    gates = [target for target in targets if target.kind == "gate"]
+    gates = {
+        target: model.tape.probability(model.gate(target.name).literal) for target in targets if target.kind == "gate"
+    }
     listed, count = list_chains(model, limit) if whole else ([], 0)
-    averaged = {target.name: _averaged(model, target) for target in gates if average}
-    slots = [*(target.slot for target in targets), *averaged.values()]
-    if whole:
-        slots += (slot for chain in listed for slot in (chain.probability, chain.route.start.rate.slot))
-        slots += (found.slot for found in model.flow.frequencies.values())
-        slots += (found.slot for _, _, found in _measures(model))
-        slots += (need.slot for need in model.requirements)
+    needs = [_as_shown(model, need) for need in model.requirements if whole]
+    frequencies = {
+        name: found._replace(slot=model.shown(found.slot)) for name, found in model.flow.frequencies.items() if whole
+    }
+    measures = list(_measures(model)) if whole else []
+    covered = {start: coverage(model, start) for start in model.flow.starts if whole}
+    slots = [*(target.slot for target in targets), *gates.values(), *(need.slot for need in needs)]
+    slots += (slot for chain in listed for slot in (chain.probability, chain.rate))
+    slots += (found.slot for found in (*frequencies.values(), *(found for _, _, found in measures)))
+    slots += (slot for pair in covered.values() for slot in pair or ())
     with bounded_on_failure(model, targets):
         values = evaluate(model, slots)
-    chains = [_chain(chain, values) for chain in listed]
-    outcomes = _outcomes(model, values) if whole else {}
-    overlaps = _overlaps(model, listed, values) if whole and len(listed) == count else ()
+    outcomes = _outcomes(model, frequencies, measures, values)
+    warnings = [*values.diagnostics("warning"), *_lost_or_doubled(model, covered, values)]
+    warnings += _overlaps(model, listed, frequencies, values) if len(listed) == count else ()
+    for need in needs:
+        if place := tested_part(model, [need.slot]):
+            message = f"'{need.text}' is judged at one moment between tests, which may be a lucky one"
+            warnings.append(Diagnostic("warning", message, place, "limit average(...) instead, or add --average"))
+    warnings += doubts_of_deaths(model, values, {need.text: need.slot for need in needs})
+    warnings += changing_deaths(model) if whole and model.criteria else ()
     return Run(
-        **heading(model, values.diagnostics("warning"), overlaps, _snapshots(model) if whole else ()),
-        mission_time=_mission_time(model),
-        chains=chains,
+        **heading(model, warnings),
+        chains=[_chain(chain, values) for chain in listed],
         chain_count=count,
-        chains_cut=len(chains) < count,
+        chains_cut=len(listed) < count,
         ignored=outcomes.pop(s.IGNORE, None),
         consequences=outcomes,
-        gates={target.name: float(values[target.slot]) for target in gates},
+        gates={target.name: float(values[slot]) for target, slot in gates.items()},
         gate_labels={target.name: target.label for target in gates if target.label},
         averages={
-            name: Average(float(values[slot]), int(sil(min(values[slot], 1)))) for name, slot in averaged.items()
+            target.name: Average(float(values[target.slot]), int(sil(min(values[target.slot], 1))))
+            for target in gates
+            if model.averaged
         },
         results={
             target.name: Figure(float(target.unit.show(values[target.slot])), str(target.unit), target.label)
             for target in targets
             if target.kind == "result"
         },
-        requirements=[_verdict(need, values) for need in model.requirements if whole],
+        requirements=[_verdict(need, values) for need in needs],
     )
 
 
-def _averaged(model: WorkingCopy, gate: Target) -> int:
-    if "mission_time" not in model.definitions:
-        raise InputError("an average needs the parameter 'mission_time'", hint="declare: param mission_time = 1 [yr]")
-    return model.tape.add(
-        "average", (model.number("mission_time").slot, gate.slot), place=model.definitions[gate.name].place
-    )
+def _as_shown(model: WorkingCopy, need: Requirement) -> Requirement:
+    if sides := need.comparison:
+        left, right = (side._replace(slot=model.shown(side.slot)) for side in (sides.left, sides.right))
+        need = need._replace(comparison=sides._replace(left=left, right=right))
+    return need._replace(slot=model.shown_verdict(need.slot))
 
 
-def _mission_time(model: WorkingCopy) -> Figure | None:
-    found = model.definitions.get("mission_time")
-    if not found or not isinstance(found.term, Num):
-        return None
-    slot, unit, _ = found.term
-    return Figure(float(unit.show(Evaluation(model.tape, [slot])[slot])), str(unit))
-
-
-def _snapshots(model: WorkingCopy) -> Iterator[Diagnostic]:
-    """Between tests a part's unavailability is a sawtooth, so one moment of it can be far below its mean."""
-    steps = model.tape.steps
-    for need in model.requirements:
-        for slot in model.tape.needed(
-            [need.slot], lambda slot: [] if steps[slot].operation == "average" else steps[slot].args
+def _lost_or_doubled(
+    model: WorkingCopy, covered: Mapping[Start, tuple[int, int] | None], values: Evaluation
+) -> Iterator[Diagnostic]:
+    for start, slots in covered.items():
+        if (
+            slots
+            and not math.isclose(held := ratio(values[slots[0]], values[slots[1]]), 1, rel_tol=_WHOLE)
+            and held == held
         ):
-            if steps[slot].operation == "call" and steps[slot].data.function is periodic_test:
-                message = f"'{need.text}' is judged at one moment between tests, which may be a lucky one"
-                yield Diagnostic("warning", message, steps[slot].place, "limit average(...) instead")
-                break
+            cause = "the rest has no path" if held < 1 else "some of them can happen together"
+            message = (
+                f"the chains of '{start.tree}' hold {100 * held:.7g} % of '{start.initiator}', "
+                f"since {cause}; shares are of what they hold"
+            )
+            yield Diagnostic("warning", message, model.names.targets[start.tree].place)
 
 
 def _chain(listed: Listed, values: Evaluation) -> Chain:
     start, steps, end = listed.route
     path = [Turn(junction.name, edge.state) for junction, edge in steps if junction.kind == "fork"]
     probability, unit = float(values[listed.probability]), start.rate.unit
-    frequency = probability * float(unit.show(values[start.rate.slot]))
+    frequency = probability * float(unit.show(values[listed.rate]))
     return Chain(
         listed.name, start.tree, start.initiator, end.name, path, probability, frequency, str(unit), listed.number
     )
@@ -190,33 +196,40 @@ def _measures(model: WorkingCopy) -> Iterator[tuple[str, str, Num]]:
             yield (
                 name,
                 entry.name,
-                found._replace(unit=first.setdefault((entry.name, found.unit.dimension), found).unit),
+                Num(
+                    model.shown(found.slot, model.flow.frequencies[name].slot),
+                    first.setdefault((entry.name, found.unit.dimension), found).unit,
+                ),
             )
 
 
-def _outcomes(model: WorkingCopy, values: Evaluation) -> dict[str, Outcome]:
+def _outcomes(
+    model: WorkingCopy, frequencies: Mapping[str, Num], measures: list[tuple[str, str, Num]], values: Evaluation
+) -> dict[str, Outcome]:
     totals: defaultdict[object, float] = defaultdict(float)
-    for found in model.flow.frequencies.values():
+    for found in frequencies.values():
         totals[found.unit.dimension] += values[found.slot]
     outcomes = {}
-    for name, (slot, unit, _) in model.flow.frequencies.items():
+    for name, (slot, unit, _) in frequencies.items():
         label = model.names.targets[name].label if name != s.IGNORE else None
         outcomes[name] = Outcome(
             float(unit.show(values[slot])), str(unit), ratio(values[slot], totals[unit.dimension]), {}, {}, label
         )
-    for name, measure, (slot, unit, _) in _measures(model):
+    for name, measure, (slot, unit, _) in measures:
         outcomes[name].measures[measure] = float(unit.show(values[slot]))
         outcomes[name].measure_units[measure] = str(unit)
     return outcomes
 
 
-def _overlaps(model: WorkingCopy, listed: list[Listed], values: Evaluation) -> Iterator[Diagnostic]:
+def _overlaps(
+    model: WorkingCopy, listed: list[Listed], frequencies: Mapping[str, Num], values: Evaluation
+) -> Iterator[Diagnostic]:
     """The paths of an open barrier need not exclude each other."""
     sums: defaultdict[str, float] = defaultdict(float)
     for chain in listed:
-        sums[chain.route.end.name] += values[chain.probability] * values[chain.route.start.rate.slot]
+        sums[chain.route.end.name] += values[chain.probability] * values[chain.rate]
     for name, total in sums.items():
-        if not math.isclose(total, values[model.flow.frequencies[name].slot], rel_tol=1e-8, abs_tol=1e-290):
+        if not math.isclose(total, values[frequencies[name].slot], rel_tol=_WHOLE, abs_tol=1e-290):
             item = model.names.targets.get(name)
             message = f"chains that end in '{name}' can happen together, so its frequency is less than their sum"
             yield Diagnostic("warning", message, item.place if item else None)

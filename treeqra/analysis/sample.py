@@ -16,6 +16,7 @@ from treeqra.compiler.working_copy import WorkingCopy
 from treeqra.engine.arrays import Floats
 from treeqra.errors import Diagnostic
 from treeqra.evaluation.sampling import OutOfRange, Sampler, account, block_size, draw, sampler
+from treeqra.model import deaths
 from treeqra.model.checked import Measure
 from treeqra.model.terms import Num
 
@@ -121,7 +122,9 @@ def sample(
             Confidence(need.text, float(row.mean()), need.label)
             for need, row in zip(model.requirements, held, strict=False)
         ],
-        fn_band=_band(replace(work, slots=curve), measure, n, seed, method) if measure else None,
+        fn_band=_band(replace(work, slots=curve), measure, model.deaths == "poisson", n, seed, method)
+        if measure
+        else None,
         out_of_range=outside,
         samples=samples,
         parameter_units={name: str(number.unit) for name, number in drawn.items()},
@@ -159,13 +162,13 @@ def _spread(target: Target, point: float, row: Floats) -> Spread:
     )
 
 
-def _band(work: Sampler, measure: Measure, n: int, seed: int, method: str) -> Band | None:
-    rates, sizes = np.split(work.block(method, seed, 0, min(n, _BAND_SAMPLES, block_size(work))).values, 2)
-    deadly = sizes[(sizes > 0) & (rates > 0)]
+def _band(work: Sampler, measure: Measure, poisson: bool, n: int, seed: int, method: str) -> Band | None:
+    rates, means = np.split(work.block(method, seed, 0, min(n, _BAND_SAMPLES, block_size(work))).values, 2)
+    deadly = deaths.whole(rates, means)[1][(means > 0) & (rates > 0)]
     if not deadly.size:
         return None
-    highest = deadly.max()
-    levels = np.geomspace(max(deadly.min() / 2, min(highest / 10, 0.01)), highest, _BAND_LEVELS)
-    curves = measure.unit.show(np.array([(rates * (sizes >= level)).sum(axis=0) for level in levels]))
+    highest = deadly.max() + poisson * (3 * deadly.max() ** 0.5 + 3)
+    levels = np.geomspace(0.5 if poisson else deadly.min() / 2, highest, _BAND_LEVELS)
+    curves = measure.unit.show(np.array([deaths.exceedance(rates, means, level, poisson) for level in levels]))
     p05, p50, p95 = np.percentile(curves, [5, 50, 95], axis=1).tolist()
     return Band(levels.tolist(), curves.mean(axis=1).tolist(), p05, p50, p95, str(measure.unit))

@@ -10,8 +10,9 @@ import numpy as np
 
 import treeqra.defaults as defaults
 from treeqra.analysis.shared.answer import Answer, heading
+from treeqra.analysis.shared.cautions import between_tests
 from treeqra.analysis.shared.ranges import read_ends
-from treeqra.analysis.shared.targets import evaluate, typed_term
+from treeqra.analysis.shared.targets import Target, evaluate, typed_term
 from treeqra.budget import current
 from treeqra.compiler.working_copy import WorkingCopy
 from treeqra.engine.arrays import Floats
@@ -168,8 +169,9 @@ def solve(
             "jump",
             roots,
         )
+    cautions = between_tests(model, [Target("result", until, side.slot) for side in (sides.left, sides.right)])
     return Solution(
-        **heading(model, equation.warnings),
+        **heading(model, equation.warnings, cautions, varied=[parameter]),
         parameter=parameter,
         until=until,
         percentile=percentile,

@@ -5,22 +5,28 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from treeqra.analysis.shared.answer import Answer, heading
+from treeqra.analysis.shared.answer import NOT_IN_JSON, Answer, heading
+from treeqra.analysis.shared.cautions import between_tests
 from treeqra.analysis.shared.ranges import MOST_POINTS, read_values, split_setting
 from treeqra.analysis.shared.targets import Target, choose_target, evaluate, result_target
 from treeqra.budget import current
 from treeqra.compiler.working_copy import WorkingCopy
 from treeqra.engine.arrays import Floats
 from treeqra.errors import Diagnostic, InputError
+from treeqra.evaluation.evaluator import Evaluation
+from treeqra.evaluation.jumps import Jumps
 from treeqra.evaluation.sampling import Trouble, account, draw, sampler
 from treeqra.language.words import canonical
+from treeqra.library.function import Values
 
 Over = str | Sequence[str] | Mapping[str, str | Iterable[object]]
 _VALUES_AT_ONCE = 1 << 23
+_MOST_TRACED = 2000
+_BESIDE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -35,13 +41,17 @@ class Axis:
 
 @dataclass(frozen=True)
 class Curve:
-    """With two axes, the values run through the first for each value of the second."""
+    """With two axes, the values run through the first for each value of the second.
+
+    Where the figure jumps between the points, `trace` follows it along the axis, through every jump.
+    """
 
     case: str
     values: list[float]
     p05: list[float] | None = None
     p50: list[float] | None = None
     p95: list[float] | None = None
+    trace: tuple[list[float], list[float]] | None = field(default=None, repr=False, metadata=NOT_IN_JSON)
 
 
 @dataclass(frozen=True)
@@ -58,6 +68,7 @@ class Sweep(Answer):
     axes: list[Axis]
     curves: list[Curve]
     requirements: list[Limit]
+    jumps: bool
 
 
 def sweep(
@@ -72,8 +83,8 @@ def sweep(
 ) -> Sweep:
     """`band` is the number of samples at each point, if a band is wanted."""
     first = next(iter(models.values()))
-    if isinstance(over, Mapping):
-        wanted = [(canonical(name), values) for name, values in over.items()]
+    if hasattr(over, "items"):  # A DataFrame too.
+        wanted = [(canonical(str(name)), values) for name, values in over.items()]
     else:
         wanted = [split_setting(text, "frr=5min..120min") for text in ([over] if isinstance(over, str) else over)]
     if len(wanted) not in (1, 2) or len(dict(wanted)) < len(wanted):
@@ -87,7 +98,7 @@ def sweep(
     target = choose_target(first, result)
     limits: list[Limit] = []
     warnings: list[Diagnostic] = []
-    curves = []
+    curves, jumps = [], False
     for case, model in models.items():
         own = target if model is first else result_target(model, target.name)
         inputs = {model.number(name).slot: values for name, values in grid.items()}
@@ -101,8 +112,21 @@ def sweep(
                     )
                 )
         values = target.unit.show(_along(model, own.slot, inputs, warnings))
-        spread = _band(model, own, inputs, band, seed, executor, warnings) if band is not None else []
-        curves.append(Curve(case, values.tolist(), *spread))
+        spread = _band(model, own, inputs, band, seed, executor, warnings) if band is not None else [None] * 3
+        cuts = {name: _jumps(model, own, name, along) for name, (along, _) in ranges.items()}
+        curves.append(Curve(case, values.tolist(), spread[0], spread[1], spread[2], _trace(model, own, cuts)))
+        if jumping := [name for name in cuts if len(cuts[name]) > 2]:
+            message = (
+                f"'{target.name}' jumps as '{jumping[0]}' runs through this range, "
+                "so its points must not be joined by lines"
+            )
+            warnings.append(
+                Diagnostic(
+                    "warning", message, hint="the plot of one parameter follows each jump; --average gives means"
+                )
+            )
+            jumps = True
+        warnings += between_tests(model, [own]) if set(grid) != {"mission_time"} else ()
         for text, slot in _limits(model, own):
             line = target.unit.show(_along(model, slot, inputs, warnings)).tolist()
             if Limit(text, line) not in limits:
@@ -112,7 +136,8 @@ def sweep(
     now = evaluate(first, inputs)
     present = {name: float(unit.show(now[first.number(name).slot])) for name, unit in units.items()}
     return Sweep(
-        **heading(first, warnings),
+        **heading(first, warnings, varied=grid),
+        jumps=jumps,
         result=target.name,
         label=target.label,
         unit=str(target.unit),
@@ -128,8 +153,46 @@ def sweep(
 def _limits(model: WorkingCopy, target: Target) -> Iterator[tuple[str, int]]:
     """The other side of each requirement that compares the target with something."""
     for need in model.requirements:
-        if need.comparison and target.slot in (sides := (need.comparison.left.slot, need.comparison.right.slot)):
+        if need.comparison and target.slot in (
+            sides := (model.shown(need.comparison.left.slot), model.shown(need.comparison.right.slot))
+        ):
             yield need.text, sides[sides[0] == target.slot]
+
+
+def _jumps(model: WorkingCopy, target: Target, name: str, along: Floats) -> Floats:
+    """The ends of the axis and the places between at which the figure jumps, if it repeats or the axis is the time."""
+    tape, clock = model.tape, model.number(name).slot
+    ends, order = np.array([along.min(), along.max()]), tape.needed_at_one_moment([target.slot])
+    repeats = any(tape.steps[slot].operation == "call" and tape.steps[slot].data.function.period for slot in order)
+    if ends[0] == ends[1] or clock not in order or not (repeats or name == "mission_time"):
+        return ends
+
+    def at(values: Values, slots: Sequence[int]) -> Evaluation:
+        return Evaluation(tape, slots, {clock: values}, raising=False)
+
+    with np.errstate(all="ignore"):
+        found = Jumps(at, clock, [target.slot], *ends)
+    if found.too_many:
+        return np.linspace(ends[0], ends[1], _MOST_TRACED + 1)
+    cuts = np.unique(found.cuts())[1:-1]
+    # After a test, a repair takes the place of a jump, but is as quick on this axis.
+    if len(cuts) and not repeats:
+        before, after = (at(cuts + side * _BESIDE * np.ptp(ends), [target.slot])[target.slot] for side in (-1, 1))
+        cuts = cuts[~np.isclose(before + 0 * cuts, after, rtol=1e-6, atol=0)]
+    return np.union1d(ends, cuts)
+
+
+def _trace(model: WorkingCopy, target: Target, cuts: Mapping[str, Floats]) -> tuple[list[float], list[float]] | None:
+    (name, places), *others = cuts.items()
+    if others or not 2 < len(places) <= _MOST_TRACED:
+        return None
+    parameter = model.number(name)
+    # The points crowd at the start of each piece, where a repair shows.
+    shares = _BESIDE + (1 - 2 * _BESIDE) * np.linspace(0, 1, max(8, _MOST_TRACED // len(places))) ** 2
+    x = (places[:-1, None] + np.diff(places)[:, None] * shares).ravel()
+    values = Evaluation(model.tape, [target.slot], {parameter.slot: x}, raising=False)
+    y = np.where(values.faulty(), np.nan, values[target.slot] + 0 * x)
+    return parameter.unit.show(x).tolist(), target.unit.show(y).tolist()
 
 
 def _along(model: WorkingCopy, slot: int, inputs: Mapping[int, Floats], warnings: list[Diagnostic]) -> Floats:

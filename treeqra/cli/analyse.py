@@ -25,6 +25,7 @@ _consequence = click.option("--consequence", metavar="NAME", help="A consequence
 _result = click.option(
     "--result", metavar="NAME", help="A result, gate or consequence. [default: the first that is required]"
 )
+_average = click.option("--average", is_flag=True, help="Means over mission_time, instead of the figures at its end.")
 _cases = click.option(
     "--cases",
     metavar="A,B",
@@ -53,7 +54,7 @@ def _ask(request: Request, question: str, jobs: int = 1, scheduler: str | None =
     show_default=True,
     help="List at most this many chains.",
 )
-@click.option("--average", is_flag=True, help="Also each top gate's mean over mission_time (PFDavg), and its SIL band.")
+@click.option("--average", is_flag=True, help="Means over mission_time, with each top gate's PFDavg and SIL band.")
 @watch_option
 def run(request: Request, watch: bool, **given: Any) -> int:
     """Quantify chains, consequences, gates and results."""
@@ -74,6 +75,7 @@ def run(request: Request, watch: bool, **given: Any) -> int:
 @click.option("--min-probability", type=float, default=0.0, help="List only sets that are at least this probable.")
 @click.option("--approximations", is_flag=True, help="Also the rare-event sum and the min-cut upper bound.")
 @click.option("--fold", is_flag=True, help="Treat events at probability 0 or 1 as constants.")
+@_average
 def cutsets(request: Request, **given: Any) -> int:
     """Count and rank minimal cut sets.
 
@@ -86,6 +88,7 @@ def cutsets(request: Request, **given: Any) -> int:
 @_gate
 @_consequence
 @_result
+@_average
 def importance(request: Request, **given: Any) -> int:
     """Rank events and barriers by importance."""
     return _ask(request, "importance", **given)
@@ -96,6 +99,12 @@ def importance(request: Request, **given: Any) -> int:
 @click.option("--hours", metavar="H", help="Each one's hours of exposure a year, for the fatal accident rate.")
 @click.option("--against", metavar="CASE", help="The case, or base, against which lives are saved.")
 @click.option("--spend", metavar="VALUE", help='What saving them costs, such as "20000 GBP/yr".')
+@click.option(
+    "--deaths",
+    type=click.Choice(defaults.DEATHS),
+    help="How a mean number of deaths is read. [default: as the criteria say]",
+)
+@_average
 def risk(request: Request, **given: Any) -> int:
     """Loss of life, the F-N curve and costs."""
     return _ask(request, "risk", **given)
@@ -157,6 +166,7 @@ def sensitivity(request: Request, **given: Any) -> int:
 @_cases
 @click.option("--band", is_flag=True, help="Also the 5th, 50th and 95th percentile.")
 @sampling_options(defaults.BAND_SAMPLES)
+@_average
 def sweep(request: Request, **given: Any) -> int:
     """Follow a result as one or two parameters vary."""
     return _ask(request, "sweep", **given)
@@ -176,6 +186,7 @@ def solve(request: Request, **given: Any) -> int:
 @command(ALL_FORMATS)
 @_cases
 @click.option("--against", multiple=True, type=PATH, help="A file of the other model. Repeatable.")
+@_average
 def compare(request: Request, cases: list[str] | None, against: tuple[Path, ...]) -> int:
     """Set cases, or two models, side by side.
 

@@ -62,6 +62,7 @@ class Request:
     output: Path | None = None
     table: str | None = None
     strict: bool = False
+    average: bool = False
     time_limit: float | None = None
     memory_limit: float = DEFAULT_MEGABYTES
     documents: list[Document] = field(default_factory=list)
@@ -77,10 +78,11 @@ class Request:
 
     @property
     def choice(self) -> dict[str, Any]:
-        """The `case` and `set` of a call."""
+        """The `case`, `set` and any `average` of a call."""
         from treeqra.analysis.shared.ranges import split_setting
 
-        return {"case": self.case, "set": [split_setting(text, "--set frr=47min") for text in self.set]}
+        settings = [split_setting(text, "--set frr=47min") for text in self.set]
+        return {"case": self.case, "set": settings} | ({"average": True} if self.average else {})
 
     def load(self, *paths: Path) -> Model:
         from treeqra.api import Model
@@ -116,15 +118,16 @@ class Request:
         width = shutil.get_terminal_size().columns if terminal or "COLUMNS" in os.environ else 80
         self.deliver(rendered(answer, self.form, self.table, width, terminal and not os.environ.get("NO_COLOR")))
         tell_warnings(answer.warnings)
-        if self.form == "csv" and not self.table:
+        if self.form == "csv":
+            from treeqra.render.answers.common import time_line
             from treeqra.render.lookup import printout_of
 
             printout = printout_of(answer)
-            shown = printout.table().key
-            if others := [table.key for table in printout.tables if table is not printout.table()]:
-                say(f"note: CSV holds one table, '{shown}'; with --table there are also: {', '.join(others)}")
-            if printout.table().note:
-                say(f"note: {printout.table().note}")
+            shown = printout.table(self.table)
+            if others := [table.key for table in printout.tables if table is not shown and not self.table]:
+                say(f"note: CSV holds one table, '{shown.key}'; with --table there are also: {', '.join(others)}")
+            for note in filter(None, [shown.note, *time_line(answer.time_basis, answer.mission_time)]):
+                say(f"note: {note}")
 
     @contextmanager
     def limited(self) -> Iterator[None]:

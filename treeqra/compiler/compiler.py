@@ -7,6 +7,7 @@ from contextlib import suppress
 from functools import partial
 from typing import TypeVar
 
+import treeqra.defaults as defaults
 from treeqra.compiler.calls import Calls
 from treeqra.compiler.definitions import Definitions
 from treeqra.compiler.expressions import Expressions, Scope
@@ -36,8 +37,8 @@ T = TypeVar("T")
 class Compiler:
     """Each part is handed only the parts that it needs. They reach back through `Meanings` alone, which this is.
 
-    `base` is the model without overrides, and `forced` a barrier with a state. With `resumed`, the compiler goes on
-    from a finished model, whose tape must be open.
+    `base` is the model without overrides, `forced` a barrier with a state, and `deaths` a way to count them that is
+    asked for from outside. With `resumed`, the compiler goes on from a finished model, whose tape must be open.
     """
 
     def __init__(
@@ -46,9 +47,10 @@ class Compiler:
         overrides: Sequence[Override] = (),
         base: CheckedModel | None = None,
         forced: tuple[str, str] | None = None,
+        deaths: str | None = None,
         resumed: CheckedModel | None = None,
     ) -> None:
-        self._names, self._overrides = names, tuple(overrides)
+        self._names, self._overrides, self._deaths = names, tuple(overrides), deaths
         self._tape, self._flow = tape, flow = (resumed.tape, resumed.flow) if resumed else (Tape(), Flow())
         self._units = Units(resumed.units if resumed else {})
         self._problems = problems = Problems()
@@ -58,9 +60,9 @@ class Compiler:
         self._forks = Forks(tape, names, problems, expressions, self._definitions, forced)
         self._trees = Trees(tape, flow, names, problems, memo, expressions, self._forks)
         self._outcomes = Outcomes(tape, flow, names, memo, expressions, self._trees.starts)
-        self._requirements = Requirements(tape, names, expressions, self._outcomes)
+        self._requirements = Requirements(tape, names, expressions, self._outcomes, deaths)
         self._sheets = SheetFunctions(tape, names.document, problems, expressions)
-        figures = FigureFunctions(tape, names, expressions, self._outcomes)
+        figures = FigureFunctions(tape, names, expressions, self._outcomes, deaths)
         language = {**dict.fromkeys(FIGURE_FUNCTIONS, figures), **dict.fromkeys(SHEET_FUNCTIONS, self._sheets)}
         self._calls = Calls(tape, names.functions, language, problems, memo, expressions)
         self._needs: list[Requirement] = []
@@ -92,6 +94,8 @@ class Compiler:
         with suppress(Stopped):
             finish(self._everything())
         tape, definitions = self._tape, self._definitions.compiled() | dict(self._forks.branch_definitions())
+        criteria = self._requirements.criteria()
+        rules = {line.deaths for line in criteria.values()}
         tape.freeze()
         model = CheckedModel(
             names=self._names,
@@ -102,7 +106,8 @@ class Compiler:
             gates={k: d.term for k, d in definitions.items() if d.kind == "gate" and isinstance(d.term, Logical)},
             results={k: d.term for k, d in definitions.items() if d.kind == "result" and isinstance(d.term, Num)},
             requirements=self._needs,
-            criteria=self._requirements.criteria(),
+            criteria=criteria,
+            deaths=self._deaths or (rules.pop() if len(rules) == 1 else defaults.DEATHS[0]),
             fatalities=self._fatalities,
             flow=self._flow,
             checks=[slot for slot in tape.checks if tape.steps[slot].operation in ("guard", "excess")],

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 
+import treeqra.defaults as defaults
 from treeqra.compiler import kinds
 from treeqra.compiler.expressions import Expressions, Scope
 from treeqra.compiler.outcomes import Outcomes
@@ -11,6 +12,7 @@ from treeqra.errors import InputError, choose_from
 from treeqra.language import syntax as s
 from treeqra.language.calls import Arguments, vote
 from treeqra.model.names import Names
+from treeqra.model.operations import EXCEEDANCES
 from treeqra.model.tape import Tape
 from treeqra.model.terms import Logical, Num, Term
 from treeqra.walk import Walk
@@ -19,7 +21,10 @@ from treeqra.walk import Walk
 class FigureFunctions:
     """A method for each function. Its docstring is what users read."""
 
-    def __init__(self, tape: Tape, names: Names, expressions: Expressions, outcomes: Outcomes) -> None:
+    def __init__(
+        self, tape: Tape, names: Names, expressions: Expressions, outcomes: Outcomes, deaths: str | None
+    ) -> None:
+        self._deaths = deaths or defaults.DEATHS[0]
         self._tape, self._names, self._expressions, self._outcomes = tape, names, expressions, outcomes
 
     def probability(self, call: s.Call, bound: Arguments, scope: Scope) -> Walk[Term]:
@@ -64,8 +69,13 @@ class FigureFunctions:
         return Num(self._tape.total(products, call.place), measure.size_unit * measure.unit)
 
     def exceedance(self, call: s.Call, bound: Arguments, scope: Scope) -> Walk[Term]:
-        """The frequency of consequences whose measure is the level or more: a point of the F-N curve."""
-        measure = yield self._outcomes.measure(_name(bound["measure"], "a measure"))
+        """The frequency of consequences whose measure is the level or more: a point of the F-N curve.
+
+        For `fatalities`, a mean below 1 is one death with that chance; `deaths = "poisson"` spreads each mean over
+        whole numbers.
+        """
+        name = _name(bound["measure"], "a measure")
+        measure = yield self._outcomes.measure(name)
         level = kinds.number((yield self._expressions.compile(bound["level"], scope)), bound["level"])
         kinds.common_unit([Num(0, measure.size_unit), level], call.place, "compare")
         tape = self._tape
@@ -75,7 +85,14 @@ class FigureFunctions:
             "the level must be above 0",
             call.place,
         )
-        return Num(tape.add("exceedance", [*measure.frequencies, *measure.sizes, above_0]), measure.unit)
+        of_deaths, rule = name.name == "fatalities", self._deaths
+        if "deaths" in bound:
+            rule = kinds.deaths_rule((yield self._expressions.compile(bound["deaths"], scope)), bound["deaths"].place)
+            if not of_deaths:
+                raise InputError("only 'fatalities' are deaths", bound["deaths"].place)
+        spread = tape.add("deaths", data=rule) if of_deaths else tape.constant(0.0)
+        slots = [above_0, spread, *measure.frequencies, *measure.sizes]
+        return Num(tape.add(EXCEEDANCES[of_deaths], slots, place=call.place), measure.unit)
 
     def fn_ratio(self, call: s.Call, bound: Arguments, scope: Scope) -> Walk[Term]:
         """The F-N curve over a criterion line, where it comes closest. The criterion is met at 1 or less."""

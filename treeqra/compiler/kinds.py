@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import treeqra.defaults as defaults
 from treeqra.errors import InputError, Place
 from treeqra.language import syntax as s
 from treeqra.language.writer import brief
@@ -97,3 +98,9 @@ def check_temperatures(numbers: Sequence[Num], place: Place, spans: bool = True)
 
 def _kind(unit: Unit) -> str:
     return f"[{unit}]" if unit.dimension else "a plain number"
+
+
+def deaths_rule(term: Term, place: Place | None) -> str:
+    if not isinstance(term, str) or term not in defaults.DEATHS:
+        raise InputError("there is no such way to count deaths", place, 'write "mean" or "poisson"')
+    return term

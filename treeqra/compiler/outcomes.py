@@ -57,7 +57,7 @@ class Outcomes:
 
     def _totals(self, start: Start) -> Walk[dict[str, int]]:
         yield from ()
-        return totals(self._tape, self._flow, start.junction)
+        return self._flow.chances.setdefault(start.tree, totals(self._tape, self._flow, start.junction))
 
     def measure(self, name: s.Name) -> Walk[Measure]:
         return self._memo.once(f"measure {name.name}", name.place, lambda: self._measure(name))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import treeqra.defaults as defaults
 from treeqra.compiler import kinds
 from treeqra.compiler.expressions import Expressions, Scope
 from treeqra.compiler.outcomes import Outcomes
@@ -17,7 +18,12 @@ _LINE_DEFAULTS = {"frequency": None, "slope": 2.0, "from": 0.0}
 
 
 class Requirements:
-    def __init__(self, tape: Tape, names: Names, expressions: Expressions, outcomes: Outcomes) -> None:
+    """`deaths`, if given, takes the place of what each criterion says."""
+
+    def __init__(
+        self, tape: Tape, names: Names, expressions: Expressions, outcomes: Outcomes, deaths: str | None
+    ) -> None:
+        self._deaths = deaths
         self._tape, self._names, self._expressions, self._outcomes = tape, names, expressions, outcomes
         self._criteria: dict[str, FnCriterion] = {}
 
@@ -27,11 +33,11 @@ class Requirements:
     def criterion(self, item: s.Criterion) -> Walk[Term]:
         tape, given = self._tape, {entry.name: entry for entry in item.entries}
         for entry in item.entries:
-            if entry.name not in _LINE_DEFAULTS or not entry.value:
+            if entry.name not in (*_LINE_DEFAULTS, "deaths") or not entry.value:
                 raise InputError(
                     f"a criterion has no '{entry.name}'",
                     entry.place,
-                    "it has frequency = ..., slope = ... and from = ...",
+                    "it has frequency = ..., slope = ..., from = ... and deaths = ...",
                 )
         if "frequency" not in given:
             raise InputError(
@@ -50,9 +56,16 @@ class Requirements:
                 )
             else:
                 slots.append(tape.constant(default or 0.0))
-        ratio = tape.add("fn_ratio", [*slots, *fatalities.frequencies, *fatalities.sizes], place=item.place)
-        self._criteria[item.name] = FnCriterion(item.label, slots[0], slots[1], slots[2], ratio)
-        return self._expressions.compare("<=", Num(ratio), Num(tape.constant(1.0)), item.place)
+        deaths = defaults.DEATHS[0]
+        if "deaths" in given and (value := given["deaths"].value):
+            deaths = kinds.deaths_rule((yield self._expressions.value(value, Scope.of(item.name))), value.place)
+        deaths = self._deaths or deaths
+        spread = tape.add("deaths", data=deaths)
+        ratio = tape.add("fn_ratio", [*slots, spread, *fatalities.frequencies, *fatalities.sizes], place=item.place)
+        met = self._expressions.compare("<=", Num(ratio), Num(tape.constant(1.0)), item.place)
+        assert met.slot is not None
+        self._criteria[item.name] = FnCriterion(item.label, deaths, slots[0], slots[1], slots[2], ratio, met.slot)
+        return met
 
     def requirement(self, item: s.Require) -> Walk[Requirement]:
         assert item.value and item.value.point

@@ -6,7 +6,6 @@ import math
 from dataclasses import dataclass
 
 from treeqra.analysis.shared.targets import evaluate
-from treeqra.compiler.totals import totals
 from treeqra.compiler.working_copy import WorkingCopy
 from treeqra.diagrams.event_tree import (
     MOST_COLUMNS,
@@ -56,7 +55,7 @@ def bow_tie(model: WorkingCopy, name: str | None = None) -> BowTie:
             for end in onward[edge.to]:
                 listed = states[end].setdefault(junction.name, [])
                 listed += [edge.state] * (edge.state not in listed)
-    chances = totals(model.tape, flow, root)
+    chances = flow.chances[tree]
     causes = _causes(model, starts[0].initiator) if len(starts) == 1 else []
     values = evaluate(
         model, [*chances.values(), *(start.rate.slot for start in starts), *(found.slot for _, found in causes)]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import accumulate
 
@@ -25,7 +26,7 @@ def split_bow_tie(tie: BowTie) -> list[BowTie]:
     ]
 
 
-def draw_bow_tie(tie: BowTie, title: str = "") -> Canvas:
+def draw_bow_tie(tie: BowTie, title: Sequence[str] = ()) -> Canvas:
     canvas = Canvas(tie.title)
     states = [{name: " / ".join(listed) or "given" for name, listed in asked.items()} for _, asked in tie.consequences]
     heads = [

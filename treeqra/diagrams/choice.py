@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from treeqra.analysis.shared.answer import case_title
+from treeqra.analysis.shared.answer import case_title, timing
 from treeqra.compiler.working_copy import WorkingCopy
 from treeqra.diagrams.bow_tie import bow_tie
 from treeqra.diagrams.bow_tie_layout import draw_bow_tie
@@ -14,6 +14,7 @@ from treeqra.diagrams.event_tree_layout import draw_event_tree
 from treeqra.diagrams.fault_tree import fault_tree
 from treeqra.diagrams.fault_tree_layout import draw_fault_tree
 from treeqra.errors import InputError
+from treeqra.render.answers.common import time_line
 
 
 def diagram(
@@ -22,7 +23,8 @@ def diagram(
     """The diagram, and notes."""
     if gate is not None and (tree is not None or tie):
         raise InputError("draw either an event tree or a gate")
-    title = case_title(model.title, model.cases, dict(model.settings))
+    mission_time, basis = timing(model)
+    title = [case_title(model.title, model.cases, dict(model.settings)), *time_line(basis, mission_time)]
     if gate is None and (tree is not None or tie or model.flow.roots):
         if depth is not None:
             raise InputError("a depth belongs to a fault tree", hint="name one with --gate")

@@ -42,12 +42,12 @@ def split_event_tree(tree: EventTree) -> list[list[ChainRow]]:
     return list(paginate(tree.paths, lambda paths: len(place_columns(paths)[0])))
 
 
-def draw_event_tree(tree: EventTree, paths: Sequence[ChainRow], title: str = "") -> Canvas:
+def draw_event_tree(tree: EventTree, paths: Sequence[ChainRow], title: Sequence[str] = ()) -> Canvas:
     return _Drawing(tree, paths, title).canvas
 
 
 class _Drawing:
-    def __init__(self, tree: EventTree, paths: Sequence[ChainRow], title: str) -> None:
+    def __init__(self, tree: EventTree, paths: Sequence[ChainRow], title: Sequence[str]) -> None:
         self.canvas = canvas = Canvas(tree.title)
         self._paths = paths
         questions, self._placed = place_columns(paths)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from itertools import accumulate
 
 from treeqra.diagrams.canvas import BLUE, FAINT, INK, LINE_HEIGHT, ORANGE, PALE, Canvas, Point, wrap
@@ -26,7 +27,7 @@ _LINES: dict[str, list[Point]] = {
 _FOOT = {"or": 22.75, "vote": 22.75, "xor": 27.0, "more": 0.0}
 
 
-def draw_fault_tree(top: Box, title: str = "") -> Canvas:
+def draw_fault_tree(top: Box, title: Sequence[str] = ()) -> Canvas:
     canvas, levels = Canvas(top.name), [[top]]
     while below := [child for box in levels[-1] for child in box.inputs]:
         levels.append(below)

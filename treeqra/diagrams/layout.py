@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
-from treeqra.diagrams.canvas import BLUE, LINE_HEIGHT, PALE, RULE, Canvas, text_width, wrap
+from treeqra.diagrams.canvas import BLUE, FAINT, LINE_HEIGHT, PALE, RULE, Canvas, text_width, wrap
 from treeqra.diagrams.event_tree import Amount, Question
 from treeqra.render.numbers import with_unit
 
@@ -66,8 +66,10 @@ def amount_lines(amount: Amount, width: float, size: float = 9.5) -> list[str]:
     return [*wrap(amount.text, width, size), *wrap(with_unit(amount.value, amount.unit, 3), width, size)]
 
 
-def draw_title(canvas: Canvas, title: str, width: float) -> float:
-    """Returns where the drawing below it may start."""
-    lines = wrap(title, max(width, 300), 12, True) if title else []
+def draw_title(canvas: Canvas, title: Sequence[str], width: float) -> float:
+    """A title, and any further lines in small print. Returns where the drawing below may start."""
+    lines = wrap(title[0], max(width, 300), 12, True) if title else []
+    small = [line for text in title[1:] for line in wrap(text, max(width, 300), 8)]
     canvas.text(0, len(lines) * 7.5, lines, size=12, bold=True)
-    return len(lines) * 15 + 8.0 * bool(lines)
+    canvas.text(0, len(lines) * 15 + len(small) * 5 + 1, small, size=8, colour=FAINT)
+    return len(lines) * 15 + len(small) * 11 + 8.0 * bool(lines)

@@ -3,31 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial, reduce
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from treeqra.budget import current
 from treeqra.engine.circuit import Circuit, compile_circuit
 from treeqra.errors import Diagnostic, InputError
-from treeqra.evaluation.averaging import average
+from treeqra.evaluation.averaging import integrate, moments
+from treeqra.evaluation.finding import Finding
+from treeqra.evaluation.jumps import Jumps
 from treeqra.library.function import Values, collecting
 from treeqra.model.operations import PLAIN, SUM_TOLERANCE, stack, why_not_finite
-from treeqra.model.tape import Step, Tape
+from treeqra.model.tape import AVERAGES, Step, Tape
 
 _KEPT_CIRCUITS = 8
-
-
-class Finding(NamedTuple):
-    """Something wrong with a slot's value at some elements. `kind` is `error`, `warning` or `range`."""
-
-    slot: int
-    where: Values
-    kind: str
-    message: str
-    hint: str = ""
+_ROUGH = 1e-5
 
 
 class Evaluation:
@@ -54,15 +47,15 @@ class Evaluation:
         self.states = states or {}
         self.values: dict[int, Values] = {}
         self.findings: list[Finding] = []
-        self._reported_through: dict[int, int] = {}  # Slots evaluated inside an average, and its slot.
+        self._inside_averages: dict[tuple[int, str, int], Finding] = {}  # By slot, kind and average.
         self._wanted = list(slots)
-        self._order = tape.needed(self._wanted, self._operands)
+        self._order = tape.needed(self._wanted, self.operands)
         self._unsolved = [slot for slot in self._order if tape.steps[slot].operation == "logic"]
         with np.errstate(all="ignore"):
             for slot in self._order:
                 if slot not in self.values:
                     self.values[slot] = self._compute(slot, tape.steps[slot])
-        self.findings = self._those_that_count() if self.findings else []
+        self.findings = self._those_that_count() if self.findings or self._inside_averages else []
         if raising and (errors := self.diagnostics("error")):
             raise InputError(errors)
 
@@ -81,13 +74,13 @@ class Evaluation:
         """The elements at which something is wrong."""
         return reduce(np.logical_or, (found.where for found in self.findings if found.kind != "warning"), np.False_)
 
-    def _operands(self, slot: int) -> Sequence[int]:
+    def operands(self, slot: int) -> Sequence[int]:
         operation, args, data, _ = self.tape.steps[slot]
         if slot in self.inputs:
             return []
         if operation == "uncertain":
             return args[1:] if any(draw in self.quantiles for draw in data) else args[:1]
-        if operation == "average" or (operation == "complement" and args[0] in self.inputs):
+        if operation in AVERAGES or (operation == "complement" and args[0] in self.inputs):
             return args[:1]
         return args
 
@@ -100,7 +93,7 @@ class Evaluation:
             return np.float64(step.data)
         if operation == "logic":
             return self._solve(slot)
-        operands = [self.values[arg] for arg in self._operands(slot)]
+        operands = [self.values[arg] for arg in self.operands(slot)]
         if operation in ("named", "uncertain"):
             return operands[0]
         if operation == "chance":
@@ -133,6 +126,10 @@ class Evaluation:
             self.note(slot, outside, "range", message, hint)
         return _clip(value)
 
+    def _deaths(self, slot: int, step: Step, operands: list[Values]) -> Values:
+        """Whether a mean number of deaths is spread as a Poisson distribution."""
+        return np.float64(step.data == "poisson")
+
     def _missing(self, slot: int, step: Step, operands: list[Values]) -> Values:
         self.note(slot, True, "error", f"event '{step.data}' has no probability", "give it one after an =")
         return np.float64("nan")
@@ -155,23 +152,74 @@ class Evaluation:
         return np.where(wrong & (total > 0), total, 1.0)[()]
 
     def _average(self, slot: int, step: Step, operands: list[Values]) -> Values:
-        given = [*self.inputs.values(), *self.quantiles.values(), *self.states.values(), operands[0]]
-        shape = np.broadcast_shapes(*map(np.shape, given))
+        self.note(slot, operands[0] <= 0, "error", "an average needs a span above 0")
+        return np.where(operands[0] > 0, self._means([slot], self.inputs)[0], np.nan)[()]
 
-        def at(times: Values, slots: list[int]) -> Evaluation:
-            current().check()
-            inputs = {**self.inputs, step.args[0]: times}
-            inner = Evaluation(
-                self.tape, slots, inputs, self.quantiles, states=self.states, tolerant=self.tolerant, raising=False
-            )
-            for found in inner.findings:
-                if not any(found.slot == known.slot and found.kind == known.kind for known in self.findings):
-                    where = np.broadcast_to(found.where, np.broadcast_shapes(np.shape(found.where), np.shape(times)))
-                    self.findings.append(found._replace(where=where.any(axis=tuple(range(where.ndim - len(shape))))))
-                    self._reported_through[found.slot] = slot
-            return inner
+    def _mean(self, slot: int, step: Step, operands: list[Values]) -> Values:
+        """All that are asked for share one integration. The model's own averages are means already, and stay."""
+        steps, clock = self.tape.steps, step.args[0]
+        batch = [other for other in self._order if steps[other].operation == "mean" and other not in self.values]
+        self.note(slot, operands[0] < 0, "error", "an average needs a span above 0")
+        below = self.tape.needed(steps[other].args[1] for other in batch)
+        own = [other for other in below if steps[other].operation == "average" and steps[other].args[0] == clock]
+        held = self._at(clock, self.inputs, slot, operands[0], own)
+        self.values.update(zip(batch, self._means(batch, {**self.inputs, **{k: held[k] for k in own}}), strict=True))
+        return self.values[slot]
 
-        return average(step, at, operands[0], shape, partial(self.note, slot))
+    def _means(self, slots: list[int], inputs: Mapping[int, Values]) -> list[Values]:
+        (clock, _), targets = self.tape.steps[slots[0]].args, [self.tape.steps[slot].args[1] for slot in slots]
+        end, shape = self.values[clock], self._shape(clock)
+        at = partial(self._at, clock, inputs, slots[0])
+        at_end = at(end, targets)
+        high = np.reshape(np.where(end > 0, end, 0), (1,) * (len(shape) - np.ndim(end)) + np.shape(end))
+        jumps = Jumps(partial(self._at, clock, inputs, None), clock, targets, 0 * high, high)
+        self._adopt([*jumps.findings, *_stopped_laws(at_end, clock, jumps.moving)], slots[0], shape)
+        means = {target: at_end[target] for target in targets}
+        if moving := [target for target in means if target in jumps.moving]:
+            found = integrate(lambda times: list(map(at(times, moving).__getitem__, moving)), jumps.cuts(), shape)
+            means.update(zip(moving, found.means, strict=True))
+            if np.any(found.error > _ROUGH):
+                message = f"the value jumps, so its average is only good to about {found.error.max():.0e}"
+                self.note(slots[0], (found.error > _ROUGH).any(axis=0), "warning", message)
+        return [means[target] for target in targets]
+
+    def _shape(self, clock: int) -> tuple[int, ...]:
+        given = [*self.inputs.values(), *self.quantiles.values(), *self.states.values(), self.values[clock]]
+        return np.broadcast_shapes(*map(np.shape, given))
+
+    def _at(
+        self, clock: int, inputs: Mapping[int, Values], through: int | None, times: Values, slots: Sequence[int]
+    ) -> Evaluation:
+        """The model at other times. What is found there counts as a fault of the average `through`, if one is given."""
+        current().check()
+        inputs = {**inputs, clock: times}
+        inner = Evaluation(
+            self.tape, slots, inputs, self.quantiles, states=self.states, tolerant=self.tolerant, raising=False
+        )
+        if through is not None and inner.findings:
+            self._adopt(inner.findings, through, self._shape(clock))
+        return inner
+
+    def _adopt(self, findings: Iterable[Finding], through: int, shape: tuple[int, ...]) -> None:
+        """One finding for each step and kind, at the elements where it held at any time."""
+        for found in findings:
+            where = np.any(found.where, axis=tuple(range(np.ndim(found.where) - len(shape))))
+            earlier = self._inside_averages.get(key := (found.slot, found.kind, through))
+            if where.any():
+                self._inside_averages[key] = (earlier or found)._replace(
+                    where=where | (earlier.where if earlier else False)
+                )
+
+    def over_time(self, clock: int, slots: Sequence[int]) -> tuple[Evaluation, Values]:
+        """The slots at enough times to average anything that is made of them, and each time's weight."""
+        at = partial(self._at, clock, self.inputs, None)
+        with np.errstate(all="ignore"):
+            cuts = Jumps(at, clock, slots, np.float64(0), self.values[clock]).cuts()
+            found = integrate(lambda times: list(map(at(times, slots).__getitem__, slots)), cuts, ())
+        times, weights = moments(cuts, found.level)
+        if 4 * len(times) * len(slots) > current().fits(8):
+            raise current().out_of_memory()
+        return at(times, slots), weights
 
     def call_arguments(self, step: Step) -> dict[str, Any]:
         operands = iter(step.args)
@@ -201,7 +249,7 @@ class Evaluation:
             return value
         sound = np.isfinite(stack([np.zeros_like(value), *operands])).all(axis=0)
         for where, message, fatal in objections:
-            where = where if np.shape(where) == sound.shape else True
+            where = where if _fits(np.shape(where), sound.shape) else True
             self.note(slot, where & sound, "error" if fatal else "warning", message)
             sound = sound & ~(where & np.bool_(fatal))
         self.note(slot, sound & ~np.isfinite(value), "error", f"{function.name} has no finite value here")
@@ -268,15 +316,17 @@ class Evaluation:
         for number in self.tape.logic.variables(roots):
             used.update(dict.fromkeys(self.tape.variables[number][2:], True))
         for slot in reversed(self._order):
-            operands = self._operands(slot)
+            operands = self.operands(slot)
             masks = [used.get(slot, False)] * len(operands)
             if self.tape.steps[slot].operation == "if" and operands:
                 taken = self.values[operands[0]] != 0
                 masks[1:] = masks[0] & taken, masks[0] & ~taken
             for operand, mask in zip(operands, masks, strict=True):
                 used[operand] = used.get(operand, False) | mask
-        used.update({inner: used.get(inner, False) | used[outer] for inner, outer in self._reported_through.items()})
-        counted = (found._replace(where=found.where & used.get(found.slot, False)) for found in self.findings)
+        counted = [found._replace(where=found.where & used.get(found.slot, False)) for found in self.findings]
+        for (_, _, average), found in self._inside_averages.items():
+            together = self.tape.steps[average].operation == "mean"
+            counted.append(found._replace(where=found.where & (together or used.get(average, False))))
         return [found for found in counted if np.any(found.where)]
 
 
@@ -286,3 +336,20 @@ def _finite(value: Values) -> bool:
 
 def _clip(value: Values) -> Values:
     return value if not value.ndim and 0 <= value <= 1 else np.clip(value, 0, 1)
+
+
+def _fits(part: tuple[int, ...], whole: tuple[int, ...]) -> bool:
+    return len(part) <= len(whole) and all(n in (1, m) for n, m in zip(part[::-1], whole[::-1], strict=False))
+
+
+def _stopped_laws(at_end: Evaluation, clock: int, moving: set[int]) -> Iterator[Finding]:
+    """A fixed time is right for a part that must run that long, but hardly for all of them, or for a tested part."""
+    steps = at_end.tape.steps
+    laws = [
+        slot for slot in at_end.values if steps[slot].operation == "call" and steps[slot].data.function.is_failure_law
+    ]
+    for slot in laws if steps[clock].data == "mission_time" else ():
+        if slot not in moving and (steps[slot].data.function.period or len(moving) == 1):
+            yield Finding(
+                slot, True, "warning", "this does not follow mission_time, so in the average it stays at one moment"
+            )

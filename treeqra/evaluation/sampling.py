@@ -22,7 +22,7 @@ from treeqra.errors import Diagnostic, InputError
 from treeqra.evaluation.evaluator import Evaluation
 from treeqra.library.function import Values
 from treeqra.model.checked import CheckedModel
-from treeqra.model.tape import Tape
+from treeqra.model.tape import AVERAGES, Tape
 
 _LARGEST_BLOCK = 1 << 16
 _DRAWS_PER_BLOCK = 1 << 22
@@ -91,7 +91,7 @@ def sampler(model: CheckedModel, slots: Sequence[int], inputs: Mapping[int, Valu
     inputs = given
     needed = tape.needed([*slots, *model.checks], lambda slot: [] if slot in given else tape.steps[slot].args)
     draws = [slot for slot in needed if slot in tape.draws]
-    if not any(tape.steps[slot].operation == "average" for slot in needed):
+    if not any(tape.steps[slot].operation in AVERAGES for slot in needed):
         varying = tape.dependents(needed, lambda slot: slot in tape.draws or tape.steps[slot].operation == "logic")
         fixed = Evaluation(tape, [slot for slot in needed if slot not in varying], inputs, raising=False)
         if not fixed.faulty().any():

@@ -33,7 +33,7 @@ FIGURE_FUNCTIONS = {
     "atleast": Signature(("k", "inputs"), variadic=True),
     "frequency": Signature(("outcome",)),
     "expected": Signature(("measure",)),
-    "exceedance": Signature(("measure", "level")),
+    "exceedance": Signature(("measure", "level"), ("deaths",)),
     "fn_ratio": Signature(("criterion",)),
     "average": Signature(("value",), ("over",)),
 }

@@ -109,6 +109,8 @@ class Function:
         self.complement: Callable[..., Values] | None = None
         self.quantile: Callable[..., Values] | None = None
         self.breaks: Callable[..., Values] | None = None
+        self.pieces: Callable[..., Values] | None = None
+        self.period: Callable[..., Values] | None = None
         self._signature = inspect.signature(body)
 
     @cached_property
@@ -122,6 +124,10 @@ class Function:
     @cached_property
     def returns(self) -> Quantity:
         return _quantity(get_type_hints(self.body, include_extras=True).get("return"))
+
+    @cached_property
+    def is_failure_law(self) -> bool:
+        return {"time"} < (names := {argument.name for argument in self.arguments}) and bool(names & {"rate", "scale"})
 
     def __call__(self, *args: Any, **kwargs: Any) -> Values:
         bound = self._signature.bind(*args, **kwargs)
@@ -161,6 +167,13 @@ class Function:
         """Register the times (along a new first axis) at which the value jumps, for averaging."""
         self.breaks = breaks
         return breaks
+
+    def with_pieces(self, pieces: Callable[..., Values], period: Callable[..., Values] | None = None) -> None:
+        """Register a number that changes only where the value jumps or bends, so that an average can be cut there.
+
+        As an argument moves one way, it must not return to an earlier value. `period` is for a function that repeats.
+        """
+        self.pieces, self.period = pieces, period
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _import_function, (self.body.__module__, self.body.__name__)

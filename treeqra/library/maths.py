@@ -29,8 +29,15 @@ atan = _plain("atan", np.arctan, "Inverse tangent, in radians.")
 sinh = _plain("sinh", np.sinh, "Hyperbolic sine.")
 cosh = _plain("cosh", np.cosh, "Hyperbolic cosine.")
 tanh = _plain("tanh", np.tanh, "Hyperbolic tangent.")
-floor = _plain("floor", np.floor, "The largest whole number that is not above x.")
-ceil = _plain("ceil", np.ceil, "The smallest whole number that is not below x.")
+floor = _plain("floor", lambda x: np.floor(_snapped(x)), "The largest whole number that is not above x.")
+floor.with_pieces(floor.body)
+ceil = _plain("ceil", lambda x: np.ceil(_snapped(x)), "The smallest whole number that is not below x.")
+ceil.with_pieces(ceil.body)
+
+
+def _snapped(x: Values) -> Values:
+    """A whole number, where only the rounding that changing units leaves keeps it from being one."""
+    return np.where(np.abs(x - np.rint(x)) <= 2e-15 * np.abs(x), np.rint(x), x)
 
 
 @function()
@@ -63,10 +70,17 @@ def abs_(x: Amount) -> Amount:
     return np.abs(x)
 
 
+abs_.with_pieces(lambda x: x < 0)
+
+
 @function()
 def mod(x: Amount, divisor: Amount) -> Amount:
     """The remainder of x / divisor, with the sign of x."""
-    return np.fmod(x, divisor)
+    times = _snapped(x / divisor)
+    return np.where((times % 1 == 0) & (np.abs(times) < 1e12), 0.0, np.fmod(x, divisor))
+
+
+mod.with_pieces(lambda x, divisor: np.trunc(_snapped(x / divisor)), lambda x, divisor: np.abs(divisor))
 
 
 @function()
@@ -75,10 +89,16 @@ def min_(values: Amounts) -> Amount:
     return values.min(axis=-1)
 
 
+min_.with_pieces(lambda values: values.argmin(axis=-1))
+
+
 @function()
 def max_(values: Amounts) -> Amount:
     """The largest of a list, or of several arguments."""
     return values.max(axis=-1)
+
+
+max_.with_pieces(lambda values: values.argmax(axis=-1))
 
 
 @function()
@@ -115,11 +135,17 @@ def interpolate(
     return (-np.diff(np.concatenate([edge, covered, 0 * edge], axis=-1)) * ys).sum(axis=-1)
 
 
+interpolate.with_pieces(lambda x, xs, ys: (x[..., None] > xs).sum(axis=-1))
+
+
 @function()
 def category(x: Amount, limits: Amounts) -> Number:
     """1 if x is at most the first limit, 2 if at most the second, and so on; one more beyond the last."""
     insist((np.diff(limits) > 0).all(axis=-1), "category: the limits must rise")
     return 1.0 + (x[..., None] > limits + 2e-15 * np.abs(limits)).sum(axis=-1)
+
+
+category.with_pieces(category.body)
 
 
 @function()

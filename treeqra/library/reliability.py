@@ -38,6 +38,7 @@ def _weibull_hazard(scale: Values, shape: Values, time: Values, delay: Values) -
 
 weibull_failure.with_complement(lambda **law: np.exp(-_weibull_hazard(**law)))
 weibull_failure.with_breaks(lambda delay, **_: delay[None])
+weibull_failure.with_pieces(lambda time, delay, **_: time > delay)
 
 
 @function(_OPEN_PSA)
@@ -65,8 +66,9 @@ def periodic_test(
     unless a rate is given. At the moment of a test, the value is the one just before it.
     """
     first = interval if first_test is None else first_test
-    later_tests = np.maximum(np.ceil((time - first) / interval - 1e-12) - 1, 0)
-    since = np.where(time <= first, time, time - first - later_tests * interval)
+    tests = _tests_before(interval, time, first)
+    untested, later_tests = tests == 0, np.maximum(tests - 1, 0)
+    since = np.where(untested, time, time - first - later_tests * interval)
     hidden = -np.expm1(-rate * since)
     if repair_rate is None:
         return hidden
@@ -79,15 +81,26 @@ def periodic_test(
     kept = carried(interval)
     cycles = np.where(kept == 1, later_tests, (1 - kept**later_tests) / (1 - kept))
     found_failed = -np.expm1(-rate * first) * kept**later_tests - np.expm1(-rate * interval) * cycles
-    return hidden + np.where(time <= first, 0, found_failed * carried(since))
+    return hidden + np.where(untested, 0, found_failed * carried(since))
 
 
 @periodic_test.with_breaks
 def _test_times(interval: Values, time: Values, first_test: Values, **_: Values) -> Values:
     first, interval, time = np.broadcast_arrays(interval if first_test is None else first_test, interval, time)
-    count = int(np.nan_to_num(np.ceil(np.max((time - first) / interval))).clip(0, _MOST_TESTS + 1))
-    insist(count <= _MOST_TESTS, f"an average cannot span more than {_MOST_TESTS} tests")
-    return first + np.multiply.outer(np.arange(count if count <= _MOST_TESTS else 0), interval)
+    counts = _tests_before(interval, time, first)
+    insist(~(counts > _MOST_TESTS), f"an average cannot span more than {_MOST_TESTS} tests")
+    return first + np.multiply.outer(np.arange(counts.max(initial=0, where=counts <= _MOST_TESTS)), interval)
+
+
+def _tests_before(interval: Values, time: Values, first_test: Values, **_: Values) -> Values:
+    first = interval if first_test is None else first_test
+    return np.where(interval > 0, np.maximum(np.ceil((time - first) / interval - 1e-12), 0), 0)
+
+
+periodic_test.with_pieces(
+    _tests_before,
+    lambda interval, first_test, **_: interval if first_test is None else np.maximum(interval, first_test),
+)
 
 
 @function("Dadashzadeh et al. 2017 obtain 6.04e-3 for a TPRD from 1.38e-6 per hour and a yearly test")
@@ -104,6 +117,9 @@ def sil(pfd: Fraction) -> Number:
     1 below 1e-1, 2 below 1e-2, 3 below 1e-3, 4 below 1e-4, else 0. A band is not a SIL claim.
     """
     return 1.0 * (pfd[..., None] < np.array([1e-1, 1e-2, 1e-3, 1e-4]) * (1 - 2e-15)).sum(axis=-1)
+
+
+sil.with_pieces(sil.body)
 
 
 @function(_DADASHZADEH)
@@ -142,6 +158,9 @@ def extinguished_within(
     insist((np.diff(counts) >= 0).all(axis=-1), "extinguished_within: counts are cumulative and cannot fall")
     insist(total >= counts[..., -1], "extinguished_within: total is below the last count")
     return interpolate(time, np.insert(times, 0, 0, axis=-1), np.insert(counts, 0, 0, axis=-1)) / total
+
+
+extinguished_within.with_pieces(lambda time, times, **_: (times <= time[..., None]).sum(axis=-1))
 
 
 @function(f"{_RUSSO}: no failure in 16 demands gives beta(0.5, 16.5)")

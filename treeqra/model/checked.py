@@ -44,13 +44,15 @@ class Requirement(NamedTuple):
 
 
 class FnCriterion(NamedTuple):
-    """An F-N criterion: at most `frequency / N ^ slope`, for N from `start` on."""
+    """A line: at most `frequency / N ^ slope`, for N from `start` on. The numbers are slots."""
 
     label: str | None
+    deaths: str
     frequency: int
     slope: int
     start: int
     ratio: int
+    met: int
 
 
 class Measure(NamedTuple):
@@ -81,6 +83,7 @@ class CheckedModel:
     checks: list[int]  # Slots that hold no answer, but may find fault with the numbers.
     warnings: list[Diagnostic]
     compiled: Mapping[Hashable, Any]  # All that the compiler worked out, from which it can go on.
+    deaths: str  # How the F-N curve reads a mean number of deaths.
     cases: tuple[str, ...] = ()
     settings: tuple[tuple[str, str], ...] = ()
 

@@ -55,6 +55,7 @@ class Flow:
     roots: dict[str, int] = field(default_factory=dict)  # Every tree's first junction.
     starts: list[Start] = field(default_factory=list)
     frequencies: dict[str, Num] = field(default_factory=dict)  # Of consequences, and of `ignore` if it occurs.
+    chances: dict[str, dict[str, int]] = field(default_factory=dict)  # Of each outcome, by started tree.
 
     def below(self, root: int) -> list[int]:
         """The junctions that can be reached, each before those that it leads to."""

@@ -3,20 +3,16 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import reduce
 
 import numpy as np
 
 from treeqra.library.function import Values
+from treeqra.model import deaths
+from treeqra.model.rounding import at_least, equal
 
 SUM_TOLERANCE = 1e-9
-_ROUNDING = 2e-15
-
-
-def _equal(a: Values, b: Values) -> Values:
-    """Equal but for the rounding that changing units leaves."""
-    return np.abs(a - b) <= _ROUNDING * np.abs(b)
 
 
 def stack(values: list[Values], axis: int = 0) -> Values:
@@ -35,26 +31,33 @@ def _rest(*chances_then_complements: Values) -> Values:
     chances, complements = np.split(stack(list(chances_then_complements)), 2)
     largest = np.arange(len(chances)).reshape(-1, *[1] * (chances.ndim - 1)) == chances.argmax(axis=0)
     start, others = (complements * largest).sum(axis=0), (chances * ~largest).sum(axis=0)
-    return np.where(_equal(others, start), 0.0, np.maximum(start - others, 0))[()]
+    return np.where(equal(others, start), 0.0, np.maximum(start - others, 0))[()]
 
 
-def _exceedance(*frequencies_then_sizes_then_level: Values) -> Values:
-    table = stack(list(frequencies_then_sizes_then_level))
-    frequencies, sizes = np.split(table[:-1], 2)
-    return (frequencies * ((sizes > table[-1]) | _equal(sizes, table[-1]))).sum(axis=0)
+def exceedance_sizes(args: Sequence[int]) -> Sequence[int]:
+    """An exceedance takes a level, whether deaths are spread, the frequencies, and as many sizes."""
+    return args[1 + len(args) // 2 :]
 
 
-def _fn_ratio(anchor: Values, slope: Values, start: Values, *frequencies_then_sizes: Values) -> Values:
-    """The curve is a staircase and the line falls, so the worst ratio is at one of the steps' corners."""
-    table = stack([anchor, *frequencies_then_sizes, slope, start])
-    frequencies, sizes = np.split(table[1:-2], 2)
-    order = np.argsort(-sizes, axis=0)
-    sizes = np.take_along_axis(sizes, order, 0)
-    at_least = np.take_along_axis(frequencies, order, 0).cumsum(axis=0)
-    counted = ((sizes > start) | _equal(sizes, start)) & (sizes > 0)
-    return np.where(counted, at_least * np.abs(sizes) ** slope / anchor, 0).max(axis=0)
+def _exceedance(*operands: Values) -> Values:
+    table = stack(list(operands))
+    frequencies, sizes = np.split(table[2:], 2)
+    return (frequencies * at_least(sizes, table[0])).sum(axis=0)
 
 
+def _deaths_exceedance(*operands: Values) -> Values:
+    table = stack(list(operands))
+    frequencies, means = np.split(table[2:], 2)
+    return np.asarray(deaths.exceedance(frequencies, means, table[0], table[1]))[()]
+
+
+def _fn_ratio(*anchor_slope_start_poisson_frequencies_sizes: Values) -> Values:
+    table = stack(list(anchor_slope_start_poisson_frequencies_sizes))
+    frequencies, means = np.split(table[4:], 2)
+    return np.asarray(deaths.worst_ratio(frequencies, means, *table[:4]))[()]
+
+
+EXCEEDANCES = ("exceedance", "deaths_exceedance")
 PLAIN: dict[str, Callable[..., Values]] = {
     "+": operator.add,
     "-": operator.sub,
@@ -62,12 +65,12 @@ PLAIN: dict[str, Callable[..., Values]] = {
     "/": operator.truediv,
     "^": operator.pow,
     "neg": operator.neg,
-    "<": lambda a, b: 1.0 * ((a < b) & ~_equal(a, b)),
-    ">": lambda a, b: 1.0 * ((a > b) & ~_equal(a, b)),
-    "<=": lambda a, b: 1.0 * ((a < b) | _equal(a, b)),
-    ">=": lambda a, b: 1.0 * ((a > b) | _equal(a, b)),
-    "==": lambda a, b: 1.0 * _equal(a, b),
-    "!=": lambda a, b: 1.0 * ~_equal(a, b),
+    "<": lambda a, b: 1.0 * ((a < b) & ~equal(a, b)),
+    ">": lambda a, b: 1.0 * ((a > b) & ~equal(a, b)),
+    "<=": lambda a, b: 1.0 * ((a < b) | equal(a, b)),
+    ">=": lambda a, b: 1.0 * ((a > b) | equal(a, b)),
+    "==": lambda a, b: 1.0 * equal(a, b),
+    "!=": lambda a, b: 1.0 * ~equal(a, b),
     "if": _choose,
     "sum": lambda *terms: reduce(operator.add, terms),
     "one_minus": lambda _, complement: complement,
@@ -76,13 +79,17 @@ PLAIN: dict[str, Callable[..., Values]] = {
     "rest": _rest,
     "share": lambda part, other, if_none: _choose(part + other > 0, part / (part + other), if_none),
     "exceedance": _exceedance,
+    "deaths_exceedance": _deaths_exceedance,
     "fn_ratio": _fn_ratio,
+    "weighted": lambda product, weight, plain: _choose(weight > 0, product / weight, plain),
 }
 
 
 def why_not_finite(operation: str, operands: list[Values], where: Values) -> str:
     """The cause of an infinity or a NaN."""
     first = [np.broadcast_to(operand, np.shape(where))[where].flat[0] for operand in operands[:2]]
+    if operation == "fn_ratio":
+        return f"this is too large to compute; a Poisson spread goes up to {deaths.LARGEST_POISSON:,.0f} deaths"
     if (operation == "/" and first[1] == 0) or (operation == "^" and first[0] == 0):
         return "division by zero"
     if operation == "^" and first[0] < 0 and first[1] % 1:

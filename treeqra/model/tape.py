@@ -13,6 +13,8 @@ from treeqra.library.function import Function
 from treeqra.walk import Walk, finish
 
 MOST_STEPS = 5_000_000
+# Both take a clock and a value. An `average` is written in the model; a `mean` is asked for from outside.
+AVERAGES = ("average", "mean")
 
 
 class Step(NamedTuple):
@@ -188,4 +190,28 @@ class Tape:
 
     def needing_logic(self, order: Iterable[int]) -> set[int]:
         """Those of the slots, given in order, that cannot be computed without solving logic or averaging."""
-        return self.dependents(order, lambda slot: self.steps[slot].operation in ("logic", "average"))
+        return self.dependents(order, lambda slot: self.steps[slot].operation in ("logic", *AVERAGES))
+
+    def moved_by(self, source: int, order: Iterable[int], operands: Callable[[int], Sequence[int]]) -> set[int]:
+        """Those of the slots, given in order, that change with one of them, be it through logic."""
+        found, nodes = {source}, dict[int, bool]()
+        for slot in order:
+            step = self.steps[slot]
+            if step.operation == "logic" and operands(slot) is step.args:
+                moves = finish(self._node_moves(abs(step.data), found, nodes))
+            else:
+                moves = not found.isdisjoint(operands(slot))
+            if moves:
+                found.add(slot)
+        return found
+
+    def _node_moves(self, node: int, slots: set[int], known: dict[int, bool]) -> Walk[bool]:
+        if node not in known:
+            known[node] = self.logic.kind[node] == VARIABLE and self.variables[self.logic.number[node]].true in slots
+            for arg in self.logic.args[node]:
+                known[node] = known[node] or (yield self._node_moves(abs(arg), slots, known))
+        return known[node]
+
+    def needed_at_one_moment(self, slots: Iterable[int]) -> list[int]:
+        """As `needed`, but without what lies inside averages."""
+        return self.needed(slots, lambda slot: [] if self.steps[slot].operation in AVERAGES else self.steps[slot].args)

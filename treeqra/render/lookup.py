@@ -6,6 +6,7 @@ from importlib import import_module
 from types import ModuleType
 
 from treeqra.analysis.shared.answer import Answer
+from treeqra.render.answers.common import time_line
 from treeqra.render.table import Printout
 
 
@@ -17,4 +18,5 @@ def presentation(answer: Answer) -> ModuleType:
 
 def printout_of(answer: Answer) -> Printout:
     printout: Printout = presentation(answer).printout(answer)
+    printout.lead += time_line(answer.time_basis, answer.mission_time)
     return printout

@@ -9,7 +9,7 @@ from typing import Any
 from treeqra.analysis.sample import Band
 from treeqra.analysis.shared.answer import Answer
 from treeqra.errors import InputError
-from treeqra.render.answers.common import title_of
+from treeqra.render.answers.common import time_line, title_of
 from treeqra.render.axes import fill_band, literal
 from treeqra.render.lookup import presentation
 
@@ -56,6 +56,10 @@ def plotted(answer: Answer, form: str, titled: bool = True, band: Band | None = 
                 handles.values(), handles, loc="outside lower center", ncols=2 if max(map(len, handles)) > 24 else 4
             )
         if titled:
-            figure.suptitle(literal(title_of(answer), 70), fontweight="bold", fontsize=11)
+            lines = [literal(title_of(answer), 70), *time_line(answer.time_basis, answer.mission_time)]
+            figure.suptitle(lines[0] + "\n" * (len(lines) - 1), fontweight="bold", fontsize=11)
+            for line in lines[1:]:
+                below = 1 - 0.185 * (lines[0].count("\n") + 1.5) / figure.get_figheight()
+                figure.text(0.5, below, literal(line, 110), ha="center", va="center", fontsize=8, color="#555555")
         figure.savefig(out, format=form, dpi=170, metadata=_NO_DATES.get(form))
     return out.getvalue()

@@ -24,7 +24,7 @@ from treeqra.diagrams.event_tree_layout import draw_event_tree, split_event_tree
 from treeqra.diagrams.fault_tree_layout import draw_fault_tree
 from treeqra.diagrams.pictures import picture
 from treeqra.render import numbers
-from treeqra.render.answers.common import moment, title_of
+from treeqra.render.answers.common import time_line, title_of
 from treeqra.render.lookup import printout_of
 from treeqra.render.markup import table_html
 from treeqra.render.plots import plotted
@@ -87,7 +87,7 @@ def report_html(found: Contents) -> str:
             if warning.file
         },
         top_rows=_TOP_ROWS,
-        moment=moment(run.mission_time),
+        moment=time_line(run.time_basis, run.mission_time),
     )
 
 

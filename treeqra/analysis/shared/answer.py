@@ -3,25 +3,39 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any
 
+from treeqra.compiler.working_copy import WorkingCopy
 from treeqra.errors import Diagnostic
+from treeqra.evaluation.evaluator import Evaluation
 from treeqra.model.checked import CheckedModel
 from treeqra.model.names import NEVER_USED
+from treeqra.model.terms import Num
 
 _MOST_UNUSED = 5
 SCHEMA = 1
 NOT_IN_JSON = {"json": False}
 
 
+@dataclass(frozen=True)
+class Figure:
+    value: float
+    unit: str
+    label: str | None = None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Answer:
+    """`time_basis` is `moment` if figures hold at one time, `mean` if they are averaged over it, and else none."""
+
     model: str
     cases: list[str] = field(default_factory=list)
     set: dict[str, str] = field(default_factory=dict)
     warnings: list[Diagnostic] = field(default_factory=list)
+    mission_time: Figure | None = None
+    time_basis: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON document: full precision, with infinity as "inf" and an undefined figure as null.
@@ -30,13 +44,6 @@ class Answer:
         {'top': 0.1}
         """
         return {"schema": SCHEMA, **plain(self)}
-
-
-@dataclass(frozen=True)
-class Figure:
-    value: float
-    unit: str
-    label: str | None = None
 
 
 def warnings_of(model: CheckedModel, *warnings: Iterable[Diagnostic]) -> list[Diagnostic]:
@@ -49,14 +56,28 @@ def warnings_of(model: CheckedModel, *warnings: Iterable[Diagnostic]) -> list[Di
     return list(found)
 
 
-def heading(model: CheckedModel, *warnings: Iterable[Diagnostic]) -> dict[str, Any]:
-    """The fields of `Answer` for a model."""
+def heading(model: WorkingCopy, *warnings: Iterable[Diagnostic], varied: Container[str] = ()) -> dict[str, Any]:
+    """The fields of `Answer` for a model. `varied` has the names that have no one value in the answer."""
+    mission_time, basis = timing(model)
     return {
         "model": model.title,
         "cases": list(model.cases),
         "set": dict(model.settings),
         "warnings": warnings_of(model, *warnings),
+        "mission_time": None if "mission_time" in varied else mission_time,
+        "time_basis": basis,
     }
+
+
+def timing(model: WorkingCopy) -> tuple[Figure | None, str | None]:
+    """An answer's `mission_time` and `time_basis`."""
+    found = model.definitions.get("mission_time")
+    if found and isinstance(found.term, Num):
+        slot, unit, _ = found.term
+        time = float(unit.show(Evaluation(model.tape, [slot], raising=False)[slot]))
+        return Figure(time, str(unit)), "mean" if model.averaged else "moment"
+    timed = any(step.operation == "call" and step.data.function.is_failure_law for step in model.tape.steps)
+    return None, "moment" if timed else None
 
 
 def plain(value: Any) -> Any:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from treeqra.compiler.overrides import Settings
+from treeqra.compiler import kinds
+from treeqra.compiler.overrides import Setting, Settings
 from treeqra.compiler.working_copy import WorkingCopy
+from treeqra.errors import InputError
 from treeqra.loading import variant
 from treeqra.model.checked import CheckedModel
 
@@ -19,6 +21,20 @@ class Choice(NamedTuple):
     base: CheckedModel
     cases: Sequence[str] = ()
     settings: Settings = ()
+    average: bool = False
+    deaths: str | None = None
+
+    @staticmethod
+    def of(
+        base: CheckedModel,
+        case: str | Iterable[str] | None,
+        settings: Settings | None,
+        average: bool,
+        deaths: str | None,
+    ) -> Choice:
+        """From arguments as Python's users give them."""
+        rule = None if deaths is None else kinds.deaths_rule(deaths, None)
+        return Choice(base, case_names(case), setting_pairs(settings), average, rule)
 
     @property
     def declared_cases(self) -> list[str]:
@@ -26,11 +42,11 @@ class Choice(NamedTuple):
         return [name for name in self.cases if name != BASE or BASE in self.base.names.cases]
 
     def model(self) -> WorkingCopy:
-        return WorkingCopy.of(variant(self.base, self.declared_cases, self.settings))
+        return WorkingCopy.of(variant(self.base, self.declared_cases, self.settings, self.deaths), self.average)
 
     def each(self, further: Iterable[str] | None) -> dict[str, WorkingCopy]:
         """Each further case on top of this choice. `a+b` applies two, and `all` stands for the base and every case."""
-        names, known = [further] if isinstance(further, str) else list(further or ()), self.base.names.cases
+        names, known = case_names(further), self.base.names.cases
         if names == ["all"] and "all" not in known:
             names = [BASE, *known]
         stacks = [[*self.cases, *([name] if name in known else name.split("+"))] for name in names]
@@ -39,8 +55,26 @@ class Choice(NamedTuple):
 
     def rival(self, case: str) -> WorkingCopy:
         """What this choice is measured against. Beside a case, the settings apply to both sides."""
-        return next(iter(Choice(self.base, (), self.settings if self.cases else ()).each([case]).values()))
+        return next(iter(self._replace(cases=(), settings=self.settings if self.cases else ()).each([case]).values()))
 
 
 def case_name(model: CheckedModel) -> str:
     return "+".join(model.cases) or BASE
+
+
+def case_names(given: str | Iterable[str] | None) -> list[str]:
+    if given is None or isinstance(given, str):
+        return [] if given is None else [given]
+    names = list(given) if isinstance(given, Iterable) else [given]
+    if not all(isinstance(name, str) for name in names):
+        raise InputError("a case is given by its name, as a text")
+    return list(map(str, names))
+
+
+def setting_pairs(given: Any) -> list[tuple[str, Setting]]:
+    """From a mapping, a pandas Series or pairs."""
+    pairs = given.items() if hasattr(given, "items") else () if given is None else given
+    listed = list(pairs) if isinstance(pairs, Iterable) else [pairs]
+    if not all(isinstance(pair, tuple | list) and len(pair) == 2 and isinstance(pair[0], str) for pair in listed):
+        raise InputError("settings are values by name", hint='write set={"NAME": VALUE}')
+    return [(str(name), value) for name, value in listed]

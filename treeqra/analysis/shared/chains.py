@@ -7,7 +7,7 @@ from typing import NamedTuple
 import treeqra.defaults as defaults
 from treeqra.compiler.working_copy import WorkingCopy
 from treeqra.engine.logic import TRUE
-from treeqra.model.flow import Edge, Route
+from treeqra.model.flow import Edge, Route, Start
 from treeqra.model.tape import Tape
 
 _STEPS_PER_CHAIN = 200  # On average: very long chains use the limit up sooner.
@@ -33,6 +33,7 @@ class Listed(NamedTuple):
     number: int  # Within its tree, from 1.
     route: Route
     probability: int
+    rate: int
 
 
 def chain_name(model: WorkingCopy, tree: str, names: list[str | None], number: int) -> str:
@@ -60,5 +61,22 @@ def list_chains(model: WorkingCopy, limit: int) -> tuple[list[Listed], int]:
             for _, edge in route.steps:
                 reach = reach.after(edge, tape)
             names = [*(junction.chain for junction, _ in route.steps), route.end.chain]
-            listed.append(Listed(chain_name(model, start.tree, names, number), number, route, reach.slot(tape)))
+            slots = model.shown(reach.slot(tape), start.rate.slot), model.shown(start.rate.slot)
+            listed.append(Listed(chain_name(model, start.tree, names, number), number, route, *slots))
     return listed, total
+
+
+def coverage(model: WorkingCopy, start: Start) -> tuple[int, int] | None:
+    """The slots of what a tree's chains hold together, and of what enters it; none if the two are sure to be equal.
+
+    Conditions before the first fork are part of the initiator.
+    """
+    tape, flow = model.tape, model.flow
+    entering, index = Reach(tape.constant(1.0)), start.junction
+    while flow.junctions[index].kind in ("given", "link"):
+        (edge,) = flow.junctions[index].edges
+        entering, index = entering.after(edge, tape), edge.to
+    if all(one.complete or one.kind in ("link", "end") for one in map(flow.junctions.__getitem__, flow.below(index))):
+        return None
+    held = tape.total([slot for name, slot in flow.chances[start.tree].items() if name in flow.frequencies])
+    return model.shown(held), model.shown(entering.slot(tape))

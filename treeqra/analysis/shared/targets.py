@@ -34,7 +34,7 @@ def evaluate(
 
 def gate_target(model: WorkingCopy, name: str) -> Target:
     name = canonical(name)
-    return Target("gate", name, model.tape.probability(model.gate(name).literal), ONE, model.label(name))
+    return Target("gate", name, model.shown(model.tape.probability(model.gate(name).literal)), ONE, model.label(name))
 
 
 def consequence_target(model: WorkingCopy, name: str) -> Target:
@@ -47,7 +47,7 @@ def consequence_target(model: WorkingCopy, name: str) -> Target:
     place, item = Place(Source(name)), model.names.targets.get(name)
     found = model.flow.frequencies.get(name) or model.term(s.Call(place, "frequency", [s.Name(place, name)]))
     assert isinstance(found, Num)
-    return Target("consequence", name, found.slot, found.unit, item.label if item else None)
+    return Target("consequence", name, model.shown(found.slot), found.unit, item.label if item else None)
 
 
 def result_target(model: WorkingCopy, name: str) -> Target:
@@ -56,7 +56,7 @@ def result_target(model: WorkingCopy, name: str) -> Target:
     found = model.definitions.get(name)
     if found and (found.kind == "result" or name not in model.flow.frequencies):
         if isinstance(found.term, Num):
-            return Target("result", name, found.term.slot, found.term.unit, found.label)
+            return Target("result", name, model.shown(found.term.slot), found.term.unit, found.label)
         return gate_target(model, name)
     if name in model.flow.frequencies or name in model.names.chains:
         return consequence_target(model, name)

@@ -14,9 +14,12 @@ def title_of(answer: Answer) -> str:
     return case_title(answer.model, answer.cases, answer.set)
 
 
-def moment(mission_time: Figure | None) -> list[str]:
-    at = with_unit(mission_time.value, mission_time.unit) if mission_time else None
-    return [f"Figures that are not averages hold at one moment, mission_time = {at}."] if at else []
+def time_line(basis: str | None, mission_time: Figure | None) -> list[str]:
+    """Says whether figures hold at one moment or are means."""
+    time = f" = {with_unit(mission_time.value, mission_time.unit)}" if mission_time else ""
+    if basis == "mean":
+        return [f"Figures are means over the time from 0 to mission_time{time}."]
+    return [f"Figures that are not averages hold at one moment{f', mission_time{time}' * bool(time)}."] * bool(basis)
 
 
 def requirements_table(verdicts: list[Verdict]) -> Table:

@@ -7,12 +7,18 @@ from typing import Any
 import numpy as np
 
 from treeqra.analysis.risk import Risk
-from treeqra.render.answers.common import RANKED_ROWS, moment, requirements_table, title_of
+from treeqra.render.answers.common import RANKED_ROWS, requirements_table, title_of
 from treeqra.render.axes import COLOURS, fn_axes, line_style, literal
 from treeqra.render.table import Printout, Table, columns
 
+_DEATHS = {
+    "mean": "A mean below 1 counts as one death with that chance; a larger one as it stands.",
+    "poisson": "Each mean number of deaths is spread over whole numbers, as a Poisson distribution.",
+}
+
 
 def printout(risk: Risk) -> Printout:
+    mixed = any(line.deaths != risk.deaths for line in risk.criteria.values())
     several = len({chain.initiator for chain in risk.chains}) > 1
     return Printout(
         title_of(risk),
@@ -44,6 +50,7 @@ def printout(risk: Risk) -> Printout:
                 "F-N curve",
                 columns("N:number", f"Frequency of N or more:rate:{risk.unit}"),
                 [[c.n, c.frequency] for c in risk.fn_curve],
+                _DEATHS[risk.deaths],
             ),
             Table(
                 "criteria",
@@ -55,15 +62,15 @@ def printout(risk: Risk) -> Printout:
                     "Slope:number",
                     "From N:number",
                     "Curve / line:number",
+                    "Deaths",
                 ),
                 [
-                    [name, "met" if c.met else "NOT MET", c.frequency, c.slope, c.start, c.ratio]
+                    [name, "met" if c.met else "NOT MET", c.frequency, c.slope, c.start, c.ratio, c.deaths * mixed]
                     for name, c in risk.criteria.items()
                 ],
             ),
             requirements_table(risk.requirements),
         ],
-        moment(risk.mission_time),
         main="fn_curve",
     )
 
@@ -81,17 +88,20 @@ def plot(risk: Risk, figure: Any) -> None:
             where="pre",
             color=COLOURS[0],
             linewidth=2,
-            label="This model",
+            label="This model" + ", Poisson deaths" * (risk.deaths == "poisson"),
             zorder=3,
         )
-        axes.plot(n, frequency, "o", color=COLOURS[0], markersize=4)
+        axes.plot(n, frequency, "o" * (risk.deaths == "mean"), linestyle="", color=COLOURS[0], markersize=4)
     for index, (name, line) in enumerate(risk.criteria.items(), 1):
         ends = np.array([max(line.start, low), high])
         axes.plot(
             ends,
             line.frequency / ends**line.slope,
             **line_style(index),
-            label=literal(f"{line.label or name}: {'met' if line.met else 'not met'}"),
+            label=literal(
+                f"{line.label or name}: {'met' if line.met else 'not met'}"
+                + f" ({line.deaths} deaths)" * (line.deaths != risk.deaths)
+            ),
         )
         floor = min(floor, line.frequency / high**line.slope)
     axes.set_xlim(low, high)

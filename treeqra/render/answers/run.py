@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from treeqra.analysis.run import Run
 from treeqra.analysis.shared.answer import Figure
-from treeqra.render.answers.common import moment, requirements_table, title_of
+from treeqra.render.answers.common import requirements_table, title_of
 from treeqra.render.numbers import count
 from treeqra.render.table import Column, Printout, Table, columns
 
@@ -70,7 +70,8 @@ def printout(run: Run) -> Printout:
             ]
             for name, chance in run.gates.items()
         ],
-        "PFDavg is the mean over mission_time. A band is not a SIL claim." * bool(run.averages),
+        "The probability is that at the end of mission_time, and PFDavg its mean. A band is not a SIL claim."
+        * bool(run.averages),
     )
     tables = [
         chains,
@@ -79,13 +80,8 @@ def printout(run: Run) -> Printout:
         _figures("results", "Results", run.results),
         requirements_table(run.requirements),
     ]
-    return Printout(
-        title_of(run),
-        tables,
-        moment(run.mission_time)
-        if any(table.rows for table in tables)
-        else ["There is no tree, gate or result to quantify."],
-    )
+    empty = not any(table.rows for table in tables)
+    return Printout(title_of(run), tables, ["There is no tree, gate or result to quantify."] * empty)
 
 
 def _figures(key: str, title: str, figures: dict[str, Figure]) -> Table:

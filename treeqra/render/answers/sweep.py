@@ -46,22 +46,24 @@ def plot(found: Sweep, figure: Any) -> None:
         parts = [curve.case] * (len(found.curves) > 1 or count == 1) + [
             f"{second.name} = {with_unit(second.values[level], second.unit, 3)}"
         ] * (count > 1)
-        axes.plot(
-            x,
-            lines(curve.values)[level],
-            **line_style(index),
-            marker="o" * (len(x) < 8),
-            label=literal(", ".join(parts)),
-        )
-        if curve.p05 and curve.p95:
+        style, label = line_style(index), literal(", ".join(parts))
+        if curve.trace:
+            axes.plot(*curve.trace, **style, linewidth=1.2, label=label)
+        elif found.jumps:  # Lines between the points would draw teeth that are not there.
+            axes.plot(
+                x, lines(curve.values)[level], "osD^v"[index % 5], color=style["color"], markersize=4, label=label
+            )
+        else:
+            axes.plot(x, lines(curve.values)[level], **style, marker="o" * (len(x) < 8), label=label)
+        if curve.p05 and curve.p95 and found.jumps:
+            band = lines(curve.p05)[level], lines(curve.p95)[level]
+            axes.vlines(
+                x, *band, color=style["color"], alpha=0.3, linewidth=3, label="5th to 95th percentile" * (index == 0)
+            )
+        elif curve.p05 and curve.p95:
             band = lines(curve.p05)[level], lines(curve.p95)[level]
             axes.fill_between(
-                x,
-                *band,
-                color=line_style(index)["color"],
-                alpha=0.15,
-                linewidth=0,
-                label="5th to 95th percentile" * (index == 0),
+                x, *band, color=style["color"], alpha=0.15, linewidth=0, label="5th to 95th percentile" * (index == 0)
             )
     for limit in found.requirements:
         for row in np.unique(lines(limit.values)[levels], axis=0):
@@ -70,7 +72,8 @@ def plot(found: Sweep, figure: Any) -> None:
         v for line in found.requirements for v in line.values
     ]
     axes.set(
-        xscale="log" if first.log and x[0] > 0 else "linear", yscale="log" if spans_decades(everything) else "linear"
+        xscale="log" if first.log and x[0] > 0 else "linear",
+        yscale="log" if spans_decades(everything) and not found.jumps else "linear",
     )
     axes.set(
         xlabel=axis_label(first.label or first.name, first.unit),

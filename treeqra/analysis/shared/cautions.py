@@ -1,0 +1,67 @@
+"""Warnings that an answer may be taken for more than it is."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+
+from treeqra.analysis.shared.targets import Target
+from treeqra.compiler.working_copy import WorkingCopy
+from treeqra.errors import Diagnostic, Place
+from treeqra.evaluation.evaluator import Evaluation
+from treeqra.library.reliability import periodic_test
+from treeqra.model.tape import AVERAGES
+
+
+def between_tests(model: WorkingCopy, targets: Iterable[Target]) -> Iterator[Diagnostic]:
+    """For a question that sets figures against each other, which is where one moment misleads most."""
+    if place := tested_part(model, [target.slot for target in targets]):
+        message = "this is taken at one moment between tests, which says little of what a change does on average"
+        yield Diagnostic(
+            "warning", message, place, "ask about a result that is an average(...), or add --average where there is one"
+        )
+
+
+def tested_part(model: WorkingCopy, slots: Iterable[int]) -> Place | None:
+    """Between tests a part's unavailability is a saw-tooth, so one moment of it can be far below its mean."""
+    steps = (model.tape.steps[slot] for slot in model.tape.needed_at_one_moment(slots))
+    return next(
+        (step.place for step in steps if step.operation == "call" and step.data.function is periodic_test), None
+    )
+
+
+def doubts_of_deaths(model: WorkingCopy, values: Evaluation, verdicts: Mapping[str, int]) -> Iterator[Diagnostic]:
+    """The verdicts, given by their slots, that the other way of counting deaths would turn."""
+    tape = model.tape
+    order = tape.needed(verdicts.values())
+    rules = {slot: tape.steps[slot].data for slot in order if tape.steps[slot].operation == "deaths"}
+    if not rules:
+        return
+    changing = tape.dependents(order, rules.__contains__)
+    # Inside an average, a value that is known for one moment must not be taken for all.
+    averaged = any(tape.steps[slot].operation in AVERAGES for slot in order)
+    known = {slot: value for slot, value in values.values.items() if slot not in changing and not averaged}
+    flipped = {slot: float(rule != "poisson") for slot, rule in rules.items()}
+    other = Evaluation(tape, verdicts.values(), known | flipped, raising=False)
+    for text, slot in verdicts.items() if not other.faulty().any() else ():
+        if other[slot] != values[slot]:
+            spread = any(rules.get(part) == "poisson" for part in tape.needed([slot]))
+            how = "each mean is taken as it stands" if spread else "each mean is spread over whole numbers (Poisson)"
+            message = (
+                f"the verdict on '{text}' depends on how deaths are counted: "
+                f"it is {'met' if other[slot] else 'not met'} if {how}"
+            )
+            yield Diagnostic("warning", message, tape.steps[slot].place, 'see deaths = "poisson", and risk --deaths')
+
+
+def changing_deaths(model: WorkingCopy) -> Iterator[Diagnostic]:
+    if not model.averaged or not model.fatalities:
+        return
+    for name, slot in zip(model.fatalities.names, model.fatalities.sizes, strict=True):
+        if model.means.moves(slot):
+            message = (
+                f"the fatalities of '{name}' change over mission_time; "
+                "the F-N curve takes their mean, and lacks their spread"
+            )
+            yield Diagnostic(
+                "warning", message, model.definitions[f"{name}.fatalities"].place, "split the consequence by a barrier"
+            )

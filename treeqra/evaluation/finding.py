@@ -1,0 +1,17 @@
+"""What an evaluation may have against the numbers."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from treeqra.library.function import Values
+
+
+class Finding(NamedTuple):
+    """Something wrong with a slot's value at some elements. `kind` is `error`, `warning` or `range`."""
+
+    slot: int
+    where: Values
+    kind: str
+    message: str
+    hint: str = ""

@@ -1,0 +1,187 @@
+"""Finds where a value jumps or bends while one parameter, the clock, runs through a range.
+
+Each step that can do so has a phase: a number that changes only there. The phases are searched in the order of the
+tape, each between the jumps of the steps that it is computed from. Where its operands are straight lines between
+those, no change can hide; elsewhere a scan looks for them.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, Protocol
+
+import numpy as np
+
+from treeqra.evaluation.finding import Finding
+from treeqra.language.syntax import COMPARISONS
+from treeqra.library.function import Values, collecting
+from treeqra.model.operations import EXCEEDANCES, exceedance_sizes
+from treeqra.model.tape import Step, Tape
+
+SCAN = 8192
+MOST_JUMPS = 100_000
+_COARSE_SCAN = 256
+_VALUES_AT_ONCE = 2_000_000
+_BESIDE = 1e-11  # Of the range: far enough from a jump to be on one side of it, whatever the rounding.
+LEVEL, STRAIGHT, CURVED = range(3)
+_KEEP_STRAIGHT = ("named", "chance", "guard", "uncertain", "complement", "one_minus", "+", "-", "neg", "sum", "if")
+_STEPS = ("floor", "ceil", "category", "sil")
+_POLYGONS = ("min", "max", "abs", "sum", "mean")
+
+
+class Moments(Protocol):
+    """A model evaluated at some values of the clock."""
+
+    tape: Tape
+    values: dict[int, Values]
+
+    def operands(self, slot: int) -> Sequence[int]: ...
+
+    def call_arguments(self, step: Step) -> dict[str, Any]: ...
+
+
+At = Callable[[Values, Sequence[int]], Moments]
+
+
+class Jumps:
+    """`low` and `high` have as many axes as the values. Places are gathered along a further, first axis."""
+
+    def __init__(self, at: At, clock: int, targets: Sequence[int], low: Values, high: Values) -> None:
+        self._at, self._low, self._high = at, *np.broadcast_arrays(low, high)
+        self._at_high = at(high, targets)
+        self._tape, order = self._at_high.tape, sorted(self._at_high.values)
+        self.moving = self._tape.moved_by(clock, order, self._at_high.operands)
+        self.findings: list[Finding] = []
+        self.too_many = False
+        self._places: dict[int, Values] = {}
+        self._shapes = {clock: STRAIGHT}
+        for slot in sorted(self.moving - {clock}):
+            self._shapes[slot] = self._shape_of(slot)
+            if deciding := self._deciding(slot):
+                self._places[slot] = self._search(slot, all(self._shapes[arg] < CURVED for arg in deciding))
+
+    def cuts(self) -> Values:
+        """The places and the ends of the range, sorted. An element that has fewer repeats the end."""
+        inner = np.unique(_joined([self._high[None], *self._places.values()]), axis=0)
+        return _joined([self._low[None], np.sort(inner, axis=0)])
+
+    def _shape_of(self, slot: int) -> int:
+        """What the value looks like between its jumps."""
+        operation, _, data, _ = self._tape.steps[slot]
+        shapes = [self._shapes.get(arg, LEVEL) for arg in self._at_high.operands(slot)]
+        name = data.function.name if operation == "call" else ""
+        if operation in COMPARISONS or name in _STEPS:
+            return LEVEL
+        if operation == "logic":
+            return CURVED
+        if operation in _KEEP_STRAIGHT or name in _POLYGONS or not any(shapes):
+            return max(shapes)
+        if operation == "*" or ((operation == "/" or name in ("mod", "interpolate")) and not any(shapes[1:])):
+            return min(sum(shapes), CURVED)
+        return CURVED
+
+    def _deciding(self, slot: int) -> list[int]:
+        """The moving operands that can make a step jump."""
+        operation, args, data, place = self._tape.steps[slot]
+        if operation in EXCEEDANCES:
+            args = (args[0], *exceedance_sizes(args))
+        elif operation == "call":
+            args = args if data.function.pieces or data.function.breaks else ()
+        elif operation not in COMPARISONS or place is None:  # With no place, it only joins other truths.
+            args = ()
+        return [arg for arg in args if arg in self.moving]
+
+    def _phase(self, slot: int, times: Values) -> Values:
+        step = self._tape.steps[slot]
+        if step.operation == "call":
+            with collecting():  # Bad arguments are reported where the value itself is computed.
+                phase = step.data.function.pieces(**self._at(times, step.args).call_arguments(step))
+        elif step.operation in EXCEEDANCES:
+            level, sizes = step.args[0], exceedance_sizes(step.args)
+            values = self._at(times, [level, *sizes]).values
+            phase = sum(math.sqrt(i) * (values[size] >= values[level]) for i, size in enumerate(sizes, 2))
+        else:
+            phase = self._at(times, [slot]).values[slot]
+        return np.nan_to_num(phase + 0.0 * times)
+
+    def _search(self, slot: int, straight: bool) -> Values:
+        step = self._tape.steps[slot]
+        earlier = [self._places[other] for other in self._tape.needed(step.args) if other in self._places]
+        if step.operation == "call":
+            function, plain = step.data.function, straight and not earlier
+            with collecting():
+                first, last = (self._at(end, step.args).call_arguments(step) for end in (self._low, self._high))
+            moved = [name for name in first if not np.array_equal(first[name], last[name])]
+            if plain and function.period and moved in (["time"], ["x"]):
+                self._check_period(slot, np.abs(last[moved[0]] - first[moved[0]]), function.period(**last))
+            if function.breaks and ((plain and moved == ["time"]) or not function.pieces):
+                return self._stated_breaks(slot, first, last)
+        if not straight:
+            message = (
+                f"the value switches over time; a spell shorter than 1/{SCAN} of the span may be missed in its average"
+            )
+            bends = step.operation == "call" and step.data.function.name in (*_POLYGONS, "interpolate")
+            self.findings.append(Finding(slot, not bends, "warning", message))
+        return self._changes(slot, earlier, SCAN if not straight else _COARSE_SCAN if step.operation == "call" else 1)
+
+    def _check_period(self, slot: int, span: Values, period: Values) -> None:
+        message = "the average ends before one cycle of this is over, so it can be far from its mean in the long run"
+        self.findings.append(Finding(slot, span < period * (1 - 1e-9), "warning", message, "average over whole cycles"))
+
+    def _stated_breaks(self, slot: int, first: dict[str, Any], last: dict[str, Any]) -> Values:
+        """A failure law knows its own times, which follow the clock in a straight line."""
+        function, zero = self._tape.steps[slot].data.function, 0 * self._high
+        for value in last.values():
+            zero = zero + np.zeros(np.shape(value))
+        arguments = last | {"time": np.maximum(first["time"], last["time"])}
+        with collecting() as objections:
+            times = function.breaks(**{k: v if v is None else np.asarray(v + zero) for k, v in arguments.items()})
+        self.findings += (
+            Finding(slot, where, "error" if fatal else "warning", text) for where, text, fatal in objections
+        )
+        self.too_many |= any(objection.fatal for objection in objections)
+        share = (times - first["time"]) / (last["time"] - first["time"])
+        return np.where((share > 0) & (share < 1), self._low + share * (self._high - self._low), self._high)
+
+    def _changes(self, slot: int, earlier: list[Values], cells: int) -> Values:
+        span = self._high - self._low
+        beside = _BESIDE * span
+        grid = self._low + np.multiply.outer(np.linspace(0, 1, cells + 1), span)
+        points = _joined([grid, *(places + side * beside for places in earlier for side in (-1, 1))])
+        points = np.sort(np.clip(points, self._low + beside, self._high - beside), axis=0)
+        rows = max(1, _VALUES_AT_ONCE // self._phase(slot, points[:1]).size)
+        changed = np.concatenate(
+            [np.diff(self._phase(slot, points[i : i + rows + 1]), axis=0) != 0 for i in range(0, len(points) - 1, rows)]
+        ) & (np.diff(points, axis=0) > 2.5 * beside)
+        order = np.argsort(~changed, axis=0, kind="stable")[: changed.sum(axis=0).max()]
+        points = np.broadcast_to(points, (len(points), *changed.shape[1:]))
+        low, end = np.take_along_axis(points, order, 0), np.take_along_axis(points, order + 1, 0)
+        unfinished, found = np.take_along_axis(changed, order, 0), [self._high[None]]
+        while unfinished.any():  # A cell may hold several changes, which are found from the first on.
+            if sum(map(len, found)) > MOST_JUMPS or len(found) > MOST_JUMPS // _COARSE_SCAN:
+                message = "this jumps too often to follow each jump, so its average is only a rough one"
+                self.findings.append(Finding(slot, True, "warning", message))
+                self.too_many = True
+                return found[0]
+            low = _first_change(partial(self._phase, slot), low, end)
+            found.append(np.where(unfinished, low, self._high))
+            unfinished = unfinished & (self._phase(slot, low) != self._phase(slot, end))
+            rest = unfinished.reshape(len(low), -1).any(axis=1)
+            low, end, unfinished = low[rest], end[rest], unfinished[rest]
+        return _joined(found)
+
+
+def _first_change(phase: Callable[[Values], Values], low: Values, high: Values) -> Values:
+    before = phase(low)
+    for _ in range(52):
+        middle = (low + high) / 2
+        same = phase(middle) == before
+        low, high = np.where(same, middle, low), np.where(same, high, middle)
+    return high
+
+
+def _joined(parts: list[Values]) -> Values:
+    shape = np.broadcast_shapes(*(part.shape[1:] for part in parts))
+    return np.concatenate([np.broadcast_to(part, (len(part), *shape)) for part in parts])

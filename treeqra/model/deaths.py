@@ -1,0 +1,65 @@
+"""The F-N curve of consequences whose deaths are means, although deaths are whole.
+
+A mean below 1 is one death with that chance, and a larger one is taken as it stands. With `poisson`, each is spread
+over the whole numbers instead. `rates` and `means` have a row for each consequence.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from treeqra.library.function import Values
+from treeqra.model.rounding import at_least, equal
+
+LARGEST_POISSON = 1e6
+_VALUES_AT_ONCE = 1 << 22
+
+
+def whole(rates: Values, means: Values) -> tuple[Values, Values]:
+    return rates * np.minimum(means, 1), np.where(means > 0, np.maximum(means, 1), means)
+
+
+def exceedance(rates: Values, means: Values, level: Values, poisson: Values) -> Values:
+    """The frequency of `level` or more deaths."""
+    deadly, sizes = whole(rates, means)
+    found = (deadly * at_least(sizes, level)).sum(axis=0)
+    if np.any(poisson):
+        from scipy.special import pdtrc
+
+        found = np.where(poisson, (rates * pdtrc(_next_whole(level) - 1, means)).sum(axis=0), found)
+    return found
+
+
+def worst_ratio(rates: Values, means: Values, anchor: Values, slope: Values, start: Values, poisson: Values) -> Values:
+    """The curve over the line `anchor / N^slope`. It is a staircase and the line falls, so the worst is at a corner."""
+    deadly, sizes = whole(rates, means)
+    order = np.argsort(-sizes, axis=0)
+    sizes, curve = np.take_along_axis(sizes, order, 0), np.take_along_axis(deadly, order, 0).cumsum(axis=0)
+    found = np.where(at_least(sizes, start) & (sizes > 0), curve * np.abs(sizes) ** slope / anchor, 0).max(axis=0)
+    return np.where(poisson, _poisson_ratio(rates, means, slope, start) / anchor, found) if np.any(poisson) else found
+
+
+def _poisson_ratio(rates: Values, means: Values, slope: Values, start: Values) -> Values:
+    shape = np.shape(slope)
+    rates, means = rates.reshape(len(rates), -1), means.reshape(len(means), -1)
+    slope, start = np.ravel(slope), _next_whole(np.ravel(start))
+    reach = np.maximum(means.max(axis=0) + 2 * slope, start)
+    found = np.full(len(reach), np.nan)
+    waiting = np.flatnonzero(reach <= LARGEST_POISSON)
+    waiting = waiting[np.argsort(-reach[waiting])]
+    while len(waiting):
+        n = np.arange(1, int(reach[waiting[0]] + 12 * math.sqrt(reach[waiting[0]]) + 40))[:, None]
+        some, waiting = np.split(waiting, [max(1, _VALUES_AT_ONCE // len(n))])
+        log_factorial = np.cumsum(np.log(n), axis=0)
+        pairs = zip(rates[:, some], means[:, some], strict=True)
+        exactly: Values = sum(rate * np.exp(n * np.log(mean) - mean - log_factorial) for rate, mean in pairs)
+        # Summed from the far end, so that the tail keeps its digits.
+        curve = np.cumsum(exactly[::-1], axis=0)[::-1]
+        found[some] = np.where((n >= start[some]) & (curve > 0), curve * n ** slope[some], 0).max(axis=0)
+    return found.reshape(shape)
+
+
+def _next_whole(level: Values) -> Values:
+    return np.maximum(np.where(equal(level, np.rint(level)), np.rint(level), np.ceil(level)), 1)
