@@ -51,3 +51,11 @@ def test_help_names_every_argument_and_has_an_example_that_runs(function, tmp_pa
     example = doctest.DocTestParser().get_doctest(text, {"treeqra": treeqra}, function.__qualname__, None, 0)
     failed, tried = doctest.DocTestRunner().run(example)
     assert tried and not failed
+
+
+def test_settings_may_be_a_pandas_series():
+    pandas = pytest.importorskip("pandas")
+    model = treeqra.loads("event a = 0.1  event b = 0.2  gate top = a and b")
+    assert model.run(set=pandas.Series({"a": 0.5, "b": 0.25})).gates["top"] == 0.125
+    with pytest.raises(treeqra.InputError, match="values by name"):
+        model.run(set=pandas.Series([0.5, 0.25]))

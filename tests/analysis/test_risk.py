@@ -53,3 +53,44 @@ def test_fatalities_may_have_a_unit():
         "crowd/yr",
     )
     assert (figures["cost_per_life_saved"].value, figures["cost_per_life_saved"].unit) == (close(5e7), "GBP/crowd")
+
+
+def one_consequence(deaths, line=""):
+    return treeqra.loads(
+        f"initiator i = 1e-2 [/yr]  consequence c {{ fatalities = {deaths} }}  tree t from i {{ c }}"
+        f"criterion line {{ frequency = 0.1 [/yr], {line} }}  require line  result one = exceedance(fatalities, 1)"
+    )
+
+
+def poisson_tail(mean, n):
+    return sum(math.exp(k * math.log(mean) - mean - math.lgamma(k + 1)) for k in range(n, n + 200))
+
+
+def test_a_mean_below_one_is_one_death_with_that_chance():
+    model = one_consequence(0.99, "from = 1")
+    assert [(corner.n, corner.frequency) for corner in model.risk().fn_curve] == [(1, close(0.0099))]
+    assert (model.run().results["one"].value, model.risk().criteria["line"].ratio) == close((0.0099, 0.099))
+
+
+def test_poisson_deaths():
+    found = one_consequence(9.918, "from = 10").risk(deaths="poisson")
+    assert [corner.frequency for corner in found.fn_curve[:20]] == close(
+        [poisson_tail(9.918, n) / 100 for n in range(1, 21)], 1e-10
+    )
+    worst = max(poisson_tail(9.918, n) * n * n / 10 for n in range(10, 40))
+    assert (found.criteria["line"].ratio, found.met) == (close(worst, 1e-10), False)
+    assert one_consequence(9.918, 'from = 10, deaths = "poisson"').run().requirements[0].value == close(worst, 1e-10)
+
+
+@pytest.mark.parametrize(("deaths", "warned"), [(9.918, True), (2, False), (30, False)])
+def test_a_verdict_that_depends_on_how_deaths_are_counted_is_warned_of(deaths, warned):
+    model = one_consequence(deaths, "from = 10")
+    for answer in (model.run(), model.risk(), model.risk(deaths="poisson")):
+        assert ["depends on how deaths are counted" in warning.message for warning in answer.warnings] == [
+            True
+        ] * warned
+
+
+def test_a_measure_that_no_chain_reaches_fits_any_frequency():
+    text = "result loss [/yr] = expected(cost)  initiator i = 1 [/yr]  consequence a  consequence b { cost = 1 }  tree t from i { a }"
+    assert treeqra.loads(text).run().results["loss"].value == 0

@@ -64,3 +64,30 @@ def test_sensitivity_keeps_an_averages_clock_running():
     text = "param mission_time = 1 [yr] event e = exponential(uniform(0.9e-9 [/h], 1.1e-9 [/h]), mission_time) result r = average(e)"
     moved = treeqra.loads(text).sensitivity().parameters["e (draw)"]
     assert (moved.at_low, moved.at_high) == close((0.91e-9 * 4380, 1.09e-9 * 4380), 1e-4)
+
+
+def test_an_input_moves_only_as_far_as_the_model_is_valid():
+    text = """param mission_time = 10 [yr]  param rate = 2e-6 [/h]  param found = 1
+    event hidden = exponential(rate * (1 - found), mission_time)  event seen = periodic_test(rate * found, 1 [yr], mission_time)
+    result pfd = average(hidden or seen)"""
+    found, x = treeqra.loads(text).sensitivity(), 2.2e-6 * 8760
+    share, rate = found.parameters["found"], found.parameters["rate"]
+    assert (share.low, share.high, share.at_high, share.limited) == (0.9, 1, close(found.value), True)
+    assert (rate.at_high, rate.limited) == (close(1 + math.expm1(-x) / x, 1e-7), False)
+    assert [warning.message for warning in found.warnings] == [
+        "moved only as far as the model is valid: found from 0.9 to 1"
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "high"),
+    [
+        ("event p = 0.95  result y = probability(p)", 1),
+        ("param p = 0.26  event e = 3.7 * p  result y = probability(e)", 1 / 3.7),
+        ("param p = 0.95  result y = ln(1 - p)", 0.9995),
+        ("param p = 0.58  barrier b { x = p, y = 0.4, z }  result y = p", 0.6),
+    ],
+)
+def test_where_an_input_stops(text, high):
+    moved = treeqra.loads(text).sensitivity("y").parameters["p"]
+    assert (moved.high, moved.limited, math.isfinite(moved.at_high)) == (close(high, 1e-8), True, True)

@@ -36,3 +36,40 @@ def test_beta_factor_and_greek_letters():
 )
 def test_a_bad_group(text, words):
     assert words in str(refusal(text))
+
+
+PUMPS = "common_cause pumps of a, b = beta_factor(1e-3, 0.1)  gate top = a and b"
+
+
+@pytest.mark.parametrize(
+    ("setting", "top"),
+    [
+        (1e-3, 1e-4 + 0.9999 * 9e-4 * 9e-4),
+        ("2 * a", 1e-4 + 0.9999 * 9e-4 * (9e-4 + 1e-3 * 0.9991 / 0.999)),
+        (5e-4, 1e-4 + 0.9999 * 9e-4 * 4e-4),
+        (1, 1e-4 + 0.9999 * 9e-4),
+        (True, 1e-4 + 0.9999 * 9e-4),
+        (False, 0),
+    ],
+)
+def test_a_member_that_is_set_stays_in_its_group(setting, top):
+    run = treeqra.loads(PUMPS).run(set={"a": setting})
+    assert (run.gates["top"], run.warnings) == (close(top), [])
+
+
+def test_a_member_that_is_set_below_its_shared_part_says_so():
+    model = treeqra.loads(PUMPS)
+    run = model.run(set={"a": 1e-5})
+    assert run.gates["top"] == close(1e-5) and "survive some" in run.warnings[0].message
+    assert model.sweep("a=0,1e-3", set={"a": 1e-3}).curves[0].values == close([0, model.run().gates["top"]])
+
+
+def test_a_member_that_is_set_keeps_the_cut_sets_of_its_group():
+    found = treeqra.loads(PUMPS).cutsets(set={"a": 2e-3})
+    assert [cut.events for cut in found.cut_sets] == [["pumps[a,b]"], ["pumps[a]", "pumps[b]"]]
+
+
+@pytest.mark.parametrize("to", ["tree", "xml"])
+def test_a_member_that_is_set_cannot_be_written_out(to):
+    with pytest.raises(treeqra.InputError, match="only a case can say"):
+        treeqra.loads(PUMPS).convert(to, set={"a": 2e-3})

@@ -1,6 +1,7 @@
 """Means over time."""
 
 import math
+from itertools import pairwise
 
 import pytest
 from support.helpers import close, value
@@ -47,3 +48,77 @@ def test_a_requirement_at_one_moment_between_tests_is_warned_of():
         True,
     )
     assert (fair.met, fair.warnings) == (False, [])
+
+
+TRIP = """param mission_time = 6 [yr]  param interval = 1 [yr]
+event v = periodic_test(2e-6 [/h], interval, mission_time)  event w = periodic_test(2e-6 [/h], interval, mission_time)
+gate both = v and w  initiator demand = 0.1 [/yr]  barrier trip = not both
+consequence ok  consequence bad { fatalities = 20 }  tree t from demand { trip { yes: ok, no: bad } }
+result risk = expected(fatalities)  case rare { interval = 3 [yr] }"""
+QUESTIONS = [["run"], ["risk"], ["cutsets"], ["importance"], ["compare"], ["sweep", "--over", "interval=1yr,3yr"]]
+
+
+def mean_of_one(years):
+    x = 2e-6 * 8760 * years
+    return 1 + math.expm1(-x) / x
+
+
+def mean_of_both(years):
+    return 2 * mean_of_one(years) - mean_of_one(2 * years)
+
+
+def test_each_question_can_be_about_means():
+    model, both = treeqra.loads(TRIP), mean_of_both(1)
+    assert [chain.frequency for chain in model.run(average=True).chains] == close([0.1 * (1 - both), 0.1 * both], 1e-7)
+    assert model.risk(average=True).fn_curve[0].frequency == close(0.1 * both, 1e-7)
+    assert model.cutsets(average=True).cut_sets[0].probability == close(both, 1e-7)
+    ranked = model.importance(average=True).events["v"]
+    assert (ranked.probability, ranked.birnbaum, ranked.criticality) == close(
+        (mean_of_one(1), 2 * mean_of_one(1), 1), 1e-7
+    )
+    risks = [2 * both, 2 * mean_of_both(3)]
+    assert model.compare(average=True).results["risk"].values == close(risks, 1e-7)
+    assert model.sweep("interval=1yr,3yr", average=True).curves[0].values == close(risks, 1e-7)
+
+
+@pytest.mark.parametrize(
+    "question",
+    [
+        *QUESTIONS,
+        ["sample", "-n", "10"],
+        ["sensitivity"],
+        ["solve", "--for", "demand", "--until", "risk == 1e-3 [/yr]"],
+    ],
+)
+def test_each_command_says_whether_it_shows_one_moment_or_a_mean(question, cli, write):
+    asked = [question[0], write("m.tree", TRIP), *question[1:]]
+    assert "at one moment, mission_time = 6 yr" in cli(*asked).out
+    assert cli(*asked, "--format", "json").json["time_basis"] == "moment"
+    if question in QUESTIONS:
+        assert "means over the time from 0 to mission_time = 6 yr" in cli(*asked, "--average").out
+
+
+def test_an_average_over_less_than_a_test_cycle_is_warned_of():
+    run = treeqra.loads(TRIP).run(set={"mission_time": "24 h"}, average=True)
+    assert "before one cycle" in run.warnings[0].message
+
+
+@pytest.mark.parametrize(
+    ("chance", "mean"),
+    [
+        ("if mod(mission_time, 1 [month]) < 4 [h] then 1 else 0", 4 / 730),
+        ("mod(mission_time, 1 [day]) / 1 [day]", 0.5),
+        ("mission_time / 1 [week] - floor(mission_time / 1 [week])", (521 * 0.5 + (3 / 7) ** 2 / 2) / (3650 / 7)),
+        ("ceil(mission_time / 1 [yr]) / 100", 0.055),
+    ],
+)
+def test_an_average_follows_each_jump(chance, mean):
+    assert value("average(a)", f"param mission_time = 10 [yr]  event a = {chance}") == close(mean, 1e-8)
+
+
+def test_a_sweep_over_time_draws_each_tooth():
+    found = treeqra.loads(TRIP).sweep("mission_time=0..6yr", points=5)
+    _, risks = found.curves[0].trace
+    peak = 2 * math.expm1(-2e-6 * 8760) ** 2
+    assert sum(a > 0.999 * peak and b < 1e-6 * peak for a, b in pairwise(risks)) == 5
+    assert found.jumps and "must not be joined" in found.warnings[0].message

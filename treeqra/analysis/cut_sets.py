@@ -29,6 +29,7 @@ from treeqra.errors import Diagnostic, InputError
 from treeqra.evaluation.evaluator import Evaluation
 from treeqra.model.flow import Junction, Start
 
+_SWITCHES = ("house", "exposure")  # Kinds of variable that are left out of the sets if they are settled.
 _SERIES_TERMS = 16
 _SERIES_BELOW = 0.1
 _MOMENTS_AT_ONCE = 64
@@ -203,7 +204,7 @@ def _roots(model: WorkingCopy, target: Target) -> dict[Start | None, int]:
 
 def _family(values: Evaluation, weights: Floats, target: Target, start: Start | None, root: int, fold: bool) -> _Family:
     tape = values.tape
-    fixed = {n: state for n, state in values.settled([root]).items() if fold or tape.variables[n].kind == "house"}
+    fixed = {n: state for n, state in values.settled([root]).items() if fold or tape.variables[n].kind in _SWITCHES}
     circuit = compile_circuit(tape.logic, [root], fixed, two_sided=True)
     numbers = circuit.variables.tolist()
     true, false, _ = values.chances(numbers)

@@ -28,19 +28,9 @@ class Input:
     given: bool
 
 
-def slot_of(model: WorkingCopy, found: Definition) -> int | None:
-    """Of a definition's own number or truth, which for a gate is none."""
-    term = found.term
-    if isinstance(term, Logical) and found.kind == "event" and term.slot is None and found.value:
-        return model.tape.variables[model.tape.logic.number[term.literal]].true
-    return term.slot if isinstance(term, Num | Logical) else None
-
-
 def inputs(model: WorkingCopy) -> dict[str, Input]:
     """Everything but the results. The model's functions and common-cause groups are among them."""
-    slots = {
-        key: slot_of(model, found) for key, found in model.definitions.items() if found.kind != "result" and found.value
-    }
+    slots = {key: found.slot for key, found in model.definitions.items() if found.kind != "result" and found.value}
     values = evaluate(model, [slot for slot in slots.values() if slot is not None])
     listed = {key: _input(model, model.definitions[key], slot, values) for key, slot in slots.items()}
     for item in (*model.names.all(s.Function), *model.names.all(s.CommonCause)):

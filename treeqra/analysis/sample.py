@@ -9,7 +9,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 import treeqra.defaults as defaults
-from treeqra.analysis.inputs import slot_of
 from treeqra.analysis.shared.answer import NOT_IN_JSON, Answer, heading
 from treeqra.analysis.shared.targets import Target, all_targets, evaluate
 from treeqra.compiler.working_copy import WorkingCopy
@@ -136,7 +135,7 @@ def _drawn(model: WorkingCopy, draws: Sequence[int]) -> Iterator[tuple[str, Num]
     for draw_slot in draws:
         name = model.tape.draws[draw_slot]
         found = model.definitions.get(name.partition("#")[0])
-        slot = slot_of(model, found) if found and found.kind != "branch" else None
+        slot = found.slot if found and found.kind != "branch" else None
         if found and slot is not None:
             yield name.partition("#")[0], found.term if isinstance(found.term, Num) else Num(slot)
         else:

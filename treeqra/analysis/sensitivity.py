@@ -7,13 +7,16 @@ from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 import treeqra.defaults as defaults
 from treeqra.analysis.shared.answer import Answer, heading, ratio
+from treeqra.analysis.shared.cautions import between_tests
 from treeqra.analysis.shared.movable import Movable, movable_inputs, unseen_draws
 from treeqra.analysis.shared.targets import Target, choose_target, evaluate
+from treeqra.analysis.shared.valid_range import farthest_valid
 from treeqra.budget import current
 from treeqra.compiler.working_copy import WorkingCopy
 from treeqra.engine.arrays import Floats
@@ -36,6 +39,7 @@ class Influence:
 
     `first_order` and `total` are shares of the figure's variance. The local method takes them from the
     linearised model, where the two are equal; the Sobol method gives them with 95 % intervals.
+    It is `limited` if `low` or `high` stops short, where the model stops being valid.
     """
 
     value: float
@@ -53,6 +57,7 @@ class Influence:
     first_order_interval: tuple[float, float] | None = None
     total_interval: tuple[float, float] | None = None
     label: str | None = None
+    limited: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,6 +103,12 @@ def sensitivity(
     for start in range(0, len(inputs), _AT_ONCE):
         current().report("Varying inputs", start / len(inputs))
         found.update(_influences(model, target, inputs[start : start + _AT_ONCE], points, swing, warnings))
+    if limited := [
+        f"{name} from {p.low:.6g} to {p.high:.6g} {p.unit}".strip() for name, p in found.items() if p.limited
+    ]:
+        listed = ", ".join(limited[:5]) + f" and {len(limited) - 5} more" * (len(limited) > 5)
+        warnings.append(Diagnostic("warning", f"moved only as far as the model is valid: {listed}"))
+    warnings += between_tests(model, [target])
     margin = math.hypot(*(item.margin for item in found.values()))
     if unseen := unseen_draws(model.tape, target.slot, inputs):
         message = (
@@ -164,6 +175,7 @@ def _influences(
 ) -> Iterator[tuple[str, Influence]]:
     centre = float(points[target.slot])
     tried, deviations, inputs = np.empty((len(batch), 4)), [], {}
+    limited = set()
     for index, movable in enumerate(batch):
         value = float(points[movable.slot])
         low, high, deviation = (
@@ -172,6 +184,7 @@ def _influences(
         step = _STEP * (abs(value) or deviation)
         tried[index] = low, high, value - step, value + step
         if model.tape.steps[movable.slot].operation == "chance":
+            limited.update([movable.name] if low < 0 or high > 1 else [])
             tried[index] = tried[index].clip(0, 1)
         deviations.append(deviation)
         inputs[movable.slot] = np.where(np.arange(len(batch))[:, None] == index, tried[index], value)
@@ -182,9 +195,14 @@ def _influences(
     figures = _figures(model, target, {slot: grid for slot, grid in inputs.items() if slot not in derived}, tried.shape)
     for index, movable in enumerate(batch):
         value, at = float(points[movable.slot]), tried[index]
-        row = _figures(model, target, {movable.slot: at}, (4,)) if movable.slot in derived else figures[index]
+        alone = partial(_moved_alone, model, target, movable.slot)
+        row = np.array(alone(at) if movable.slot in derived or np.isnan(figures[index]).any() else figures[index])
+        for side in np.flatnonzero(np.isnan(row[:2])):
+            goal = float(at[side])
+            at[side], row[side] = farthest_valid(alone, value, goal)
+            limited.update([movable.name] if at[side] != goal else [])
         slope = _slope(value, centre, at[2:], row[2:])
-        if np.isnan(row).any() or math.isnan(slope):
+        if np.isnan(row[:2]).any() or math.isnan(slope):
             cause = f"'{movable.name}' has figures missing: as it moves, the result jumps or the model is not valid"
             warnings.append(Diagnostic("warning", cause, model.tape.steps[movable.slot].place))
         own = model.definitions.get(movable.name)
@@ -203,6 +221,7 @@ def _influences(
                 std=deviations[index] / unit.scale,
                 margin=abs(slope) * deviations[index] / target.unit.scale if movable.draws else 0.0,
                 label=own.label if own else None,
+                limited=movable.name in limited,
             ),
         )
 
@@ -210,6 +229,10 @@ def _influences(
 def _figures(model: WorkingCopy, target: Target, inputs: dict[int, Floats], shape: tuple[int, ...]) -> Floats:
     values = evaluate(model, [target.slot], inputs, raising=False)
     return np.broadcast_to(np.where(values.faulty(), np.nan, values[target.slot]), shape)
+
+
+def _moved_alone(model: WorkingCopy, target: Target, slot: int, values: Floats) -> Floats:
+    return _figures(model, target, {slot: values}, values.shape)
 
 
 def _slope(value: float, centre: float, beside: Floats, figures: Floats) -> float:

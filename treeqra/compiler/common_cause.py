@@ -4,7 +4,7 @@ With m members of total failure probability Q, one event that fails k given memb
   beta factor    (1 - beta) Q for k = 1, and beta Q for k = m
   Greek letters  rho_1 ... rho_k (1 - rho_k+1) Q / C(m-1, k-1), where rho = 1, beta, gamma, ..., 0
   alpha factor   k alpha_k Q / (C(m-1, k-1) sum of j alpha_j), or alpha_k Q / C(m-1, k-1) if staggered
-  phi factor     phi_k Q
+  phi factor     phi_k Q, so that here Q is not one member's total
 """
 
 from __future__ import annotations
@@ -12,10 +12,11 @@ from __future__ import annotations
 from functools import reduce
 from itertools import combinations
 from math import comb
+from typing import NamedTuple
 
 from treeqra.compiler import kinds
 from treeqra.compiler.expressions import Expressions, Scope
-from treeqra.errors import InputError
+from treeqra.errors import InputError, Place
 from treeqra.language import syntax as s
 from treeqra.language.calls import GROUP_MODELS
 from treeqra.model.tape import Tape
@@ -26,7 +27,38 @@ LARGEST_GROUP = 12
 _ROUNDED_FACTORS = 1e-3  # Published factors are rounded, so they seldom sum to exactly 1.
 
 
-def compile_group(tape: Tape, expressions: Expressions, group: s.CommonCause) -> Walk[dict[str, Logical]]:
+class Member(NamedTuple):
+    """`total` and `alone` are the slots of its probability, and of the part that fails no other member."""
+
+    total: int
+    alone: int
+    alone_event: int
+    shared_events: list[int]
+
+    def logic(self, tape: Tape) -> Logical:
+        return Logical(tape.logic.any_of([self.alone_event, *self.shared_events]))
+
+    def with_total(self, tape: Tape, name: str, group: str, total: int, place: Place) -> Logical:
+        """A case changes how often it fails alone. Below that, the shared events fail it only some of the time."""
+        add, zero, one = tape.add, tape.constant(0.0), tape.constant(1.0)
+        rise, shared = add("-", (total, self.total)), add("-", (self.total, self.alone))
+        # Scaled so that a total of 1 is certain failure.
+        worse = add("/", (add("*", (rise, tape.complement(self.alone))), tape.complement(self.total)))
+        alone = add("+", (self.alone, add("if", (add(">", (total, self.total)), worse, rise))))
+        fits = add(">=", (total, shared))
+        alone = add("if", (add("*", (fits, add(">", (alone, zero)))), alone, zero))
+        message = (
+            f"'{name}' is set below the part that it shares with the rest of '{group}', "
+            "so it is taken to survive some of their common causes"
+        )
+        exposed = tape.check(add("caution", (add("if", (fits, one, add("/", (total, shared)))), fits), message, place))
+        by_group = [tape.variable(f"{name} (exposed)", "exposure", exposed), tape.logic.any_of(self.shared_events)]
+        return Logical(
+            tape.logic.any_of([tape.variable(f"{group}[{name}]", "event", alone), tape.logic.all_of(by_group)])
+        )
+
+
+def compile_group(tape: Tape, expressions: Expressions, group: s.CommonCause) -> Walk[dict[str, Member]]:
     size = len(group.members)
     call = group.value and not group.value.uncertainty and group.value.point
     if not isinstance(call, s.Call) or call.function not in GROUP_MODELS:
@@ -63,13 +95,16 @@ def compile_group(tape: Tape, expressions: Expressions, group: s.CommonCause) ->
             )
             shares = dict(enumerate(factors, 1)) if model == "phi_factor" else _alpha_shares(tape, factors, staggered)
     causes: dict[str, list[int]] = {member.name: [] for member in group.members}
-    for order, share in shares.items():
-        slot = tape.check(tape.add("*", (share, total), place=call.place))
+    slots = {order: tape.check(tape.add("*", (share, total), place=call.place)) for order, share in shares.items()}
+    for order, slot in slots.items():
         for members in combinations(causes, order):
             literal = tape.variable(f"{group.name}[{','.join(members)}]", "event", slot)
             for member in members:
                 causes[member].append(literal)
-    return {member: Logical(tape.logic.any_of(literals)) for member, literals in causes.items()}
+    if model == "phi_factor":
+        total = tape.total([_product(tape, tape.constant(float(comb(size - 1, k - 1))), slots[k]) for k in slots])
+        total = tape.add("if", (tape.add("<", (total, tape.constant(1.0))), total, tape.constant(1.0)))
+    return {name: Member(total, slots[1], own, shared) for name, (own, *shared) in causes.items()}
 
 
 def _if_whole(tape: Tape, total: int, factors: list[int], call: s.Call) -> int:

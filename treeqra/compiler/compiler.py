@@ -149,6 +149,7 @@ class Compiler:
             elif isinstance(item, s.Criterion):
                 yield attempt(self.resolve(s.Name(item.place, key)))
         yield self._trees.compile_all()
+        yield attempt(self._trees.check_measures())
         for end, place in self._outcomes.ends().items():
             if frequency := (yield attempt(self._outcomes.frequency(end, place))):
                 self._flow.frequencies[end] = frequency

@@ -10,7 +10,7 @@ from functools import partial
 from typing import NamedTuple
 
 from treeqra.compiler import kinds
-from treeqra.compiler.common_cause import compile_group
+from treeqra.compiler.common_cause import Member, compile_group
 from treeqra.compiler.expressions import Expressions, Scope
 from treeqra.compiler.memo import Memo
 from treeqra.errors import InputError, Place
@@ -91,11 +91,11 @@ class Definitions:
     def define(self, name: s.Name) -> Walk[Term]:
         return self._memo.once(name.name, name.place, lambda: self._define(name.name))
 
-    def _member(self, name: str) -> Walk[Term]:
+    def _member(self, name: str) -> Walk[Member]:
         group = self._names.groups[name]
         make = partial(compile_group, self._tape, self._expressions, group)
-        term: Term = (yield self._memo.once(f"group {group.name}", group.place, make))[name]
-        return term
+        member: Member = (yield self._memo.once(f"group {group.name}", group.place, make))[name]
+        return member
 
     def _define(self, key: str) -> Walk[Term]:
         written, tape = self._written[key], self._tape
@@ -105,17 +105,26 @@ class Definitions:
         first = len(layers) - 1
         while first and _mentions(layers[first], key):
             first -= 1
-        term: Term | None = None
+        member = (yield self._member(key)) if key in self._names.groups else None
+        term: Term | None = Num(member.total) if member else None
+        chance = None
         for value in layers[first:]:
             if value:
                 term = yield self._expressions.value(
                     value, scope._replace(arguments={} if term is None else {key: term})
                 )
                 term = term if value is written.value or term is None else self._like_base(key, term, value)
-        if term is not None and value:
+        if term is not None and value and written.kind == "event" and not isinstance(term, Logical):
+            chance = self._chance(key, term, value.parts()[0])
+            term = (
+                member.with_total(tape, key, self._names.groups[key].name, chance, value.place)
+                if member
+                else Logical(tape.variable(key, "event", chance))
+            )
+        elif term is not None and value:
             term = self._suited(key, written.kind, term, value.parts()[0])
-        elif key in self._names.groups:
-            term = yield self._member(key)
+        elif member:
+            term = member.logic(tape)
         else:
             term = Logical(tape.variable(key, "event", tape.add_unique("missing", (), key, written.place)))
         assert term is not None
@@ -128,7 +137,7 @@ class Definitions:
             provenance = provenance._replace(
                 source="; ".join(dict.fromkeys(filter(None, [provenance.source, *scope.origins])))
             )
-        self._definitions[key] = Definition(written.kind, written.label, written.place, value, term, provenance)
+        self._definitions[key] = Definition(written.kind, written.label, written.place, value, term, provenance, chance)
         return term
 
     def _like_base(self, key: str, term: Term, value: s.Value) -> Term:
@@ -151,11 +160,15 @@ class Definitions:
             f"'{key}' is {kinds.describe(old)}, but this is {kinds.describe(term)}", s.start_of(where), hint
         )
 
+    def _chance(self, key: str, term: Term, where: s.Expression) -> int:
+        slot = kinds.plain_number(term, where, "a probability").slot
+        return self._tape.check(self._tape.add_unique("chance", (slot,), key, s.start_of(where)))
+
     def _suited(self, key: str, kind: str, term: Term, where: s.Expression) -> Term:
         tape = self._tape
 
-        def named(slot: int, operation: str = "named") -> int:
-            return tape.check(tape.add_unique(operation, (slot,), key, s.start_of(where)))
+        def named(slot: int) -> int:
+            return tape.check(tape.add_unique("named", (slot,), key, s.start_of(where)))
 
         if kind == "gate":
             return kinds.logical(term, where)
@@ -166,9 +179,8 @@ class Definitions:
                 raise InputError(f"{kind} '{key}' cannot be logic of events", s.start_of(where), "declare it as a gate")
             slot = named(term.slot)
             return Logical(tape.variable(key, "house", slot), slot)
-        if kind in ("event", "barrier"):
-            slot = named(kinds.plain_number(term, where, "a probability").slot, "chance")
-            return Logical(tape.variable(key, "event", slot)) if kind == "event" else Num(slot)
+        if kind == "barrier":
+            return Num(self._chance(key, term, where))
         if kind == "param" and not isinstance(term, Num):
             if isinstance(term, Listing):
                 # An uncertain entry is an input of its own, however many places use it.

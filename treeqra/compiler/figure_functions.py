@@ -66,7 +66,7 @@ class FigureFunctions:
         measure = yield self._outcomes.measure(_name(bound["measure"], "a measure"))
         pairs = zip(measure.frequencies, measure.sizes, strict=True)
         products = [self._tape.add("*", pair, place=call.place) for pair in pairs]
-        return Num(self._tape.total(products, call.place), measure.size_unit * measure.unit)
+        return Num(self._tape.total(products, call.place), measure.size_unit * measure.unit, measure.never)
 
     def exceedance(self, call: s.Call, bound: Arguments, scope: Scope) -> Walk[Term]:
         """The frequency of consequences whose measure is the level or more: a point of the F-N curve.
@@ -92,7 +92,7 @@ class FigureFunctions:
                 raise InputError("only 'fatalities' are deaths", bound["deaths"].place)
         spread = tape.add("deaths", data=rule) if of_deaths else tape.constant(0.0)
         slots = [above_0, spread, *measure.frequencies, *measure.sizes]
-        return Num(tape.add(EXCEEDANCES[of_deaths], slots, place=call.place), measure.unit)
+        return Num(tape.add(EXCEEDANCES[of_deaths], slots, place=call.place), measure.unit, measure.never)
 
     def fn_ratio(self, call: s.Call, bound: Arguments, scope: Scope) -> Walk[Term]:
         """The F-N curve over a criterion line, where it comes closest. The criterion is met at 1 or less."""

@@ -172,13 +172,17 @@ class Forks:
     def _complete_logic(
         self, barrier: str, literals: dict[str, int], rest: list[str], place: Place
     ) -> dict[str, Weight]:
+        self.check_logic(barrier, list(literals.values()), not rest, place)
+        none = -self._tape.logic.any_of(literals.values())
+        return {state: Weight(None, literal) for state, literal in (literals | dict.fromkeys(rest, none)).items()}
+
+    def check_logic(self, barrier: str, literals: list[int], whole: bool, place: Place) -> None:
+        """The states must exclude each other, and if they are the `whole`, one must hold."""
         tape, logic = self._tape, self._tape.logic
-        none = -logic.any_of(literals.values())
-        faults = {"can hold at the same time": logic.at_least(2, list(literals.values()))}
-        faults["can all be false; add a state without a value"] = FALSE if rest else none
+        faults = {"can hold at the same time": logic.at_least(2, literals)}
+        faults["can all be false; add a state without a value"] = -logic.any_of(literals) if whole else FALSE
         for fault, literal in faults.items():
             if literal != FALSE:
                 chance = tape.probability(literal)
                 never = tape.add("==", (chance, tape.constant(0.0)))
                 tape.check(tape.add("guard", (chance, never), f"the states of '{barrier}' {fault}", place))
-        return {state: Weight(None, literal) for state, literal in (literals | dict.fromkeys(rest, none)).items()}

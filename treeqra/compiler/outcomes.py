@@ -81,7 +81,8 @@ class Outcomes:
             rates.append((yield self.frequency(name, place)))
         size_unit = kinds.common_unit(sizes, place, f"add '{measure.name}' in")
         unit = kinds.common_unit(rates, place, "add frequencies in")
-        return Measure(having, [rate.slot for rate in rates], [size.slot for size in sizes], unit, size_unit)
+        never = all(rate.any_unit for rate in rates)
+        return Measure(having, [rate.slot for rate in rates], [size.slot for size in sizes], unit, size_unit, never)
 
 
 def _trees_by_outcome(trees: Mapping[str, s.Tree]) -> dict[str, list[s.Tree]]:

@@ -48,7 +48,7 @@ class Requirements:
         for name, default in _LINE_DEFAULTS.items():
             if name in given and (value := given[name].value):
                 found = kinds.number((yield self._expressions.value(value, Scope.of(item.name))), value.parts()[0])
-                wanted = Num(0, fatalities.unit) if default is None else Num(0)
+                wanted = Num(0, fatalities.unit, fatalities.never) if default is None else Num(0)
                 kinds.common_unit([wanted, found], given[name].place, "compare")
                 holds = tape.add(">" if default is None else ">=", (found.slot, tape.constant(0.0)))
                 slots.append(

@@ -38,6 +38,7 @@ class Trees:
         self._trees = names.declared(s.Tree)
         self._asked: list[int] = []  # For each junction, a bit for every barrier from there on.
         self._bits: dict[str, int] = {}
+        self._set_before: dict[tuple[str, int, bool], Place] = {}  # By consequence, house event and its state.
 
     def compile_all(self) -> Walk[None]:
         for tree in self._trees.values():
@@ -51,6 +52,21 @@ class Trees:
             if seen.setdefault(start.initiator, start.tree) != start.tree:
                 message = f"'{start.initiator}' also starts tree '{seen[start.initiator]}', so it is counted in both"
                 self._problems.warn(message, self._trees[start.tree].place)
+
+    def check_measures(self) -> Walk[None]:
+        """A measure has one value on all paths, so it cannot follow a house event that only some of them set."""
+        tape, consequences = self._tape, self._names.declared(s.Consequence)
+        for (name, number, state), place in self._set_before.items():
+            house = tape.variables[number]
+            for entry in (entry for entry in consequences[name].entries if entry.value):
+                size = yield self._expressions.named(f"{name}.{entry.name}", entry.place)
+                if house.true in tape.needed([size.slot]):
+                    message = (
+                        f"'{name}.{entry.name}' depends on '{house.name}', which this path has set; "
+                        "setting a house event changes logic only, so give this path a consequence of its own"
+                    )
+                    unchanged = tape.add("==", (house.true, tape.constant(float(state))))
+                    tape.check(tape.add("guard", (house.true, unchanged), message, place))
 
     def starts(self, tree: s.Tree) -> Walk[list[Start]]:
         return self._memo.once(f"the start of {tree.name}", tree.place, lambda: self._start(tree))
@@ -140,6 +156,8 @@ class Trees:
         if isinstance(node, s.Given):
             return self._add(Junction("given", brief(node.condition), tree.name, node.place, edges))
         complete = not getattr(self._names.values[node.barrier], "open", False)
+        if complete and any(edge.literal != weights[edge.state].literal for edge in edges):
+            self._forks.check_logic(node.barrier, [edge.literal for edge in edges], True, node.place)
         return self._add(Junction("fork", node.barrier, tree.name, node.place, edges, complete=complete))
 
     def _weights(self, node: s.Fork | s.Given) -> Walk[dict[str, Weight]]:
@@ -158,6 +176,8 @@ class Trees:
             if isinstance(self._names.values.get(leaf.target), s.Barrier):
                 hint = f"a barrier is followed by its states: {leaf.target} {{ yes: ..., no: ... }}"
             self._problems.error(f"'{leaf.target}' is not a consequence or a tree", leaf.place, hint)
+        for house in sorted(houses) if isinstance(target, s.Consequence) and target.entries else ():
+            self._set_before.setdefault((leaf.target, *house), leaf.place)
         return Junction("end", leaf.target, tree.name, leaf.place, (), chain)
 
     def _house(self, node: s.Set) -> Walk[int]:

@@ -12,7 +12,6 @@ from typing import NamedTuple
 from lark import Token
 
 from treeqra.analysis.catalogue import FunctionInfo, catalogue
-from treeqra.analysis.inputs import slot_of
 from treeqra.budget import limits
 from treeqra.compiler.naming import gather_names
 from treeqra.compiler.working_copy import WorkingCopy
@@ -124,9 +123,7 @@ class Assistant:
         )
         if not isinstance(term, Num | Logical):
             return ""
-        slot = (found and slot_of(model, found)) or (
-            term.slot if isinstance(term, Num) else model.tape.probability(term.literal)
-        )
+        slot = (found and found.slot) or (term.slot if isinstance(term, Num) else model.tape.probability(term.literal))
         with suppress(TreeqraError), limits(_HOVER_SECONDS):
             value = float(Evaluation(model.tape, [slot])[slot])
             if isinstance(term, Num):

@@ -139,6 +139,11 @@ class Evaluation:
         self.note(slot, (operands[1] == 0) & np.isfinite(operands[0]), "error", step.data)
         return operands[0]
 
+    def _caution(self, slot: int, step: Step, operands: list[Values]) -> Values:
+        """The first operand, with a warning unless the second is true."""
+        self.note(slot, (operands[1] == 0) & np.isfinite(operands[0]), "warning", step.data)
+        return operands[0]
+
     def _excess(self, slot: int, step: Step, operands: list[Values]) -> Values:
         """What a fork's chances must be divided by: 1, unless they are wrong."""
         name, must_be_whole = step.data

@@ -19,6 +19,8 @@ def model_text(model: CheckedModel, term: Compile, to: str) -> tuple[str, list[D
             raise InputError(
                 f"'{name}' is set from its own earlier value, which cannot be written out", place, "give a plain value"
             )
+        if group := model.names.groups.get(name):
+            raise InputError(f"'{name}' is set apart from the rest of '{group.name}', which only a case can say", place)
     names = model.names
     items = [
         _as_set(model, item)
@@ -28,12 +30,6 @@ def model_text(model: CheckedModel, term: Compile, to: str) -> tuple[str, list[D
     if to == "xml":
         text, warnings = open_psa_text(model, term, items)
         return text, in_order([*model.warnings, *warnings])
-    declared = {item.name for item in items if isinstance(item, s.Event)}
-    items += (
-        _as_set(model, names.values[name])
-        for name in names.groups
-        if name not in declared and model.definitions[name].value
-    )
     tables = [Diagnostic("warning", f"keep the table '{key[0]}' beside the new file") for key in names.document.sheets]
     return document_text(items), [*model.warnings, *tables]
 

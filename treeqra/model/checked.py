@@ -33,6 +33,12 @@ class Definition(NamedTuple):
     value: s.Value | None
     term: Term
     provenance: s.Provenance
+    chance: int | None = None  # Of an event that is given a probability.
+
+    @property
+    def slot(self) -> int | None:
+        """Of its own number or truth, which for a gate is none."""
+        return self.term.slot if isinstance(self.term, Num | Logical) and self.chance is None else self.chance
 
 
 class Requirement(NamedTuple):
@@ -63,6 +69,7 @@ class Measure(NamedTuple):
     sizes: list[int]
     unit: Unit
     size_unit: Unit
+    never: bool  # No chain ends in any of them, so the unit of their frequencies is open.
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,10 +120,8 @@ class CheckedModel:
             # A varied initiator must still pass its check.
             own_check = checked.operation == "guard" and self.tape.steps[checked.args[0]].data == name
             return found.term._replace(slot=checked.args[0]) if own_check else found.term
-        if found and found.kind == "event" and isinstance(found.term, Logical) and found.term.slot is None:
-            variable = self.tape.variables[self.tape.logic.number[found.term.literal]]
-            if found.value and variable.name == name:
-                return Num(variable.true)
+        if found and found.chance is not None:
+            return Num(found.chance)
         if found:
             raise InputError(f"{found.kind} '{name}' is not a number that can be varied")
         inputs = [key for key, item in self.definitions.items() if item.kind not in ("result", "gate")]

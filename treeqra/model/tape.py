@@ -35,7 +35,7 @@ class CallPlan(NamedTuple):
 
 
 class Variable(NamedTuple):
-    """A variable of the logic. `kind` is `event`, `house` or `choice` (of a branch at a fork)."""
+    """A variable of the logic. `kind` is `event`, `house`, `choice` (of a branch) or `exposure` (to common causes)."""
 
     name: str
     kind: str

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from treeqra.analysis.sensitivity import Sensitivity
+from treeqra.analysis.sensitivity import Influence, Sensitivity
 from treeqra.render.answers.common import RANKED_ROWS, title_of
 from treeqra.render.axes import COLOURS, LIGHT, MOST_BARS, axis_label, bar_axes, literal
 from treeqra.render.numbers import with_unit
@@ -32,7 +32,8 @@ def printout(found: Sensitivity) -> Printout:
             [name, p.value, p.low, p.high, p.unit, p.at_low, p.at_high, round(p.elasticity, 6) + 0.0]
             for name, p in items
         ],
-        f"Low and high are the input's 5th and 95th percentile, or {100 * found.swing:g} % either way.",
+        f"Low and high are the input's 5th and 95th percentile, or {100 * found.swing:g} % either way"
+        + (", but only as far as the model is valid." if any(p.limited for _, p in items) else "."),
         RANKED_ROWS,
     )
     margins = Table(
@@ -85,12 +86,16 @@ def plot(found: Sensitivity, figure: Any) -> None:
             )
         axes.set_xlabel(literal(f"Share of the variance of {found.result}, with 95 % intervals", 70))
         return
-    axes = bar_axes(
-        figure, [name + f" (±{100 * found.swing:g} %)" * (not item.uncertain) for name, item in shown.items()]
-    )
+    axes = bar_axes(figure, [name + _how_far(item, found.swing) for name, item in shown.items()])
     for key, colour, label in (("at_low", COLOURS[0], "Input low"), ("at_high", LIGHT, "Input high")):
         widths = [getattr(item, key) - found.value for item in shown.values()]
         axes.barh(range(len(shown)), widths, 0.66 if key == "at_low" else 0.6, found.value, color=colour, label=label)
     axes.use_sticky_edges = False
     axes.axvline(found.value, color="black", linewidth=1)
     axes.set_xlabel(axis_label(found.result, found.unit))
+
+
+def _how_far(item: Influence, swing: float) -> str:
+    if item.limited:
+        return f" ({item.low:.4g} to {with_unit(item.high, item.unit)})"
+    return "" if item.uncertain else f" (±{100 * swing:g} %)"
