@@ -1,6 +1,7 @@
 """Writes the pages of docs/ that come from the code.
 
 python docs/generate.py functions    docs/functions.md
+python docs/generate.py units        docs/units.md
 python docs/generate.py validation   docs/validation.md; needs the reference data, and HyRAM
 python docs/generate.py pictures     docs/images; needs Chromium
 """
@@ -20,6 +21,7 @@ from validation import measurements, studies
 
 import treeqra
 from treeqra.analysis.catalogue import catalogue
+from treeqra.model import unit_symbols
 from treeqra.render.numbers import number
 
 
@@ -67,6 +69,39 @@ def functions():
             notes = [" ".join(entry.description.split()), *choices, *[f"Source: {entry.source}."] * bool(entry.source)]
             parts.append(f"**`{entry.usage}{f' -> [{entry.unit}]' * bool(entry.unit)}`**\\\n{' '.join(notes)}")
     return "\n\n".join(parts) + "\n"
+
+
+def units():
+    def spelt(unit):
+        prefixes = f" ({' '.join(unit.prefixes)})" * bool(unit.prefixes)
+        return f"`{' '.join([*unit.symbols.split(), *unit.words.split()])}`{prefixes}"
+
+    def advice(hints):
+        return table(["Written", "Instead"], [[f"`{word}`", hint] for word, hint in hints.items()])
+
+    kinds = [[kind, "; ".join(map(spelt, listed))] for kind, (_, listed) in unit_symbols.LISTED.items()]
+    return f"""# Units
+
+Made by `python docs/generate.py units`. Spellings of one unit stand together, with its prefixes in brackets: `kPa`,
+`kilopascal`. Whole words may be plural. Combine units as in `[/vehicle/yr]`, `[kg/(m*s)]` or `[m^3]`.
+
+{table(["Kind", "Units"], kinds)}
+
+- A year is 8760 h, and a month a twelfth of it. A gallon is the US one, and a barrel 42 of them.
+- A cycle, a revolution and a turn count 1, so `60 [rpm] * 1 [min]` is 60. For radians, multiply by `2 * pi()`.
+- {", ".join(f"`{unit.symbols or unit.words}`" for unit in unit_symbols.COUNTED)} are each a kind of their own, as if declared with `unit`.
+- Pressures are absolute. `barg`, `bar(g)` and their like are refused.
+- Temperatures are computed in kelvin. One in `degC` times something per `degC` is a difference, so
+  `1 [kJ/degC] * 20 [degC]` is 20 kJ. Beside something per `K` it is absolute, as in R T.
+
+Any other unit that Pint knows loads with a warning that says what it was read as. So do these:
+
+{advice(unit_symbols.DOUBTFUL)}
+
+These are refused:
+
+{advice(unit_symbols.REFUSED)}
+"""
 
 
 def published():
@@ -201,7 +236,7 @@ def pictures():
 
 
 if __name__ == "__main__":
-    pages = {"functions": functions, "validation": validation, "pictures": pictures}
+    pages = {"functions": functions, "units": units, "validation": validation, "pictures": pictures}
     if not sys.argv[1:] or not set(sys.argv[1:]) <= set(pages):
         sys.exit(__doc__)
     for name in sys.argv[1:]:

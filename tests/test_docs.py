@@ -51,6 +51,7 @@ def test_python_examples(code, tmp_path, monkeypatch):
 
 def test_generated_pages_are_current():
     assert text_of("functions.md") == generate.functions()
+    assert text_of("units.md") == generate.units()
     assert generate.published() in text_of("validation.md")
 
 

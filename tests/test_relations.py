@@ -1,0 +1,187 @@
+"""Relations that hold whatever the model. For a long search: TREEQRA_MODELS=0:100000 pytest tests/test_relations.py"""
+
+import os
+from collections import defaultdict
+
+import pytest
+from support.whole_models import WholeModel, written
+
+import treeqra
+
+SEEDS = range(*map(int, os.environ.get("TREEQRA_MODELS", "0:330").split(":")))
+RELATIONS = []
+# What any export says, and so excuses nothing.
+ROUTINE = (
+    "is never used",
+    "has no place for these",
+    "became a plain number in an attribute",
+    "that Open-PSA does not allow",
+)
+
+
+def relation(check):
+    RELATIONS.append(check)
+    return check
+
+
+def same(expected, rel=1e-9):
+    return pytest.approx(expected, rel=rel, abs=1e-30)
+
+
+def figures(run):
+    found = {
+        f"gate {name}": run.averages[name].pfd_avg if run.averages else chance for name, chance in run.gates.items()
+    }
+    found |= {name: figure.value for name, figure in run.results.items()}
+    found |= {name: outcome.frequency for name, outcome in run.consequences.items()}
+    found |= {f"chain {index}": chain.frequency for index, chain in enumerate(run.chains)}
+    return found | {verdict.text: verdict.value for verdict in run.requirements}
+
+
+def basis(whole):
+    """Whether to ask for means, and how closely two of them then agree."""
+    average = whole.timed and whole.random.random() < 0.4
+    return average, 1e-7 if whole.timed else 1e-9
+
+
+@relation
+def setting_a_value_to_itself_changes_nothing(whole):
+    model, (average, rel) = treeqra.loads(whole.text()), basis(whole)
+    texts = {name: written(one.kind, one.value) for name, one in whole.inputs.items()} | whole.members
+    names = {*whole.random.sample(list(texts), 3), *list(whole.members)[:1]}
+    settings = {name: whole.random.choice([texts[name], f"`{name}`"]) for name in sorted(names)}
+    assert figures(model.run(set=settings, average=average)) == same(figures(model.run(average=average)), rel)
+
+
+@relation
+def a_case_equals_editing_the_text(whole):
+    values = {name: whole.other_value(name) for name in whole.random.sample(list(whole.inputs), 3)}
+    entries = ", ".join(f"`{name}` = {written(whole.inputs[name].kind, value)}" for name, value in values.items())
+    model, edited = treeqra.loads(f"{whole.text()} case other {{ {entries} }}"), treeqra.loads(whole.text(values))
+    average, rel = basis(whole)
+    assert figures(model.run(case="other", average=average)) == same(figures(edited.run(average=average)), rel)
+    if not whole.timed:
+        assert model.sample(8, case="other").results["risk"].mean == same(edited.sample(8).results["risk"].mean)
+
+
+@relation
+def other_units_give_the_same_result(whole):
+    average, rel = basis(whole)
+    first, second = (treeqra.loads(whole.text(other_units=other)).run(average=average) for other in (False, True))
+    assert figures(second) == same(figures(first), rel)
+
+
+@relation
+def a_worse_event_never_makes_coherent_logic_safer(whole):
+    model, (average, rel) = treeqra.loads(whole.text()), basis(whole)
+    name = whole.random.choice([name for name, one in whole.inputs.items() if one.worsens] + whole.events)
+    if name in whole.inputs:
+        kind, value, _, _ = whole.inputs[name]
+        better, worse = (written(kind, one) for one in sorted([value, whole.other_value(name)]))
+    else:
+        steps = ["false", f"0.01 * {name}", f"0.9 * {name}", name, f"{name} + 0.1 * (1 - {name})", "1", "true"]
+        better, worse = (steps[index] for index in sorted(whole.random.sample(range(len(steps)), 2)))
+    gate = whole.gates[-1] if whole.coherent or name not in whole.events else name
+    if whole.coherent or name in whole.events:
+        low, high = (figures(model.run(gate=gate, set={name: one}, average=average)) for one in (better, worse))
+        assert low[f"gate {gate}"] <= high[f"gate {gate}"] * (1 + rel)
+
+
+@relation
+def chains_add_up_to_their_initiator(whole):
+    average, rel = basis(whole)
+    model = treeqra.loads(whole.text())
+    run, sums = model.run(average=average), defaultdict(float)
+    for chain in run.chains:
+        sums[chain.initiator] += chain.frequency
+        sums[chain.consequence] += chain.frequency
+    expected = {name: whole.inputs[name].value for name in whole.initiators}
+    expected |= {name: outcome.frequency for name, outcome in run.consequences.items()}
+    assert {name: sums[name] for name in expected} == same(expected, rel)
+    assert sum(chain.risk for chain in model.risk(average=average).chains) == same(run.results["risk"].value, rel)
+    assert not [warning for warning in run.warnings if "chains" in warning.message]
+
+
+@relation
+def a_slope_agrees_with_two_runs(whole):
+    model = treeqra.loads(whole.text())
+    result = whole.random.choice(sorted(model.run(limit=0).results.keys() - {"several"}))
+    found = model.sensitivity(result)
+    for name in whole.random.sample(sorted(found.parameters.keys() & whole.inputs.keys()) or [None], 1):
+        if moved := found.parameters.get(name):
+            low, high = (
+                model.run(limit=0, set={name: f"{end!r}" + f" [{moved.unit}]" * bool(moved.unit)}).results[result].value
+                for end in (moved.low, moved.high)
+            )
+            assert (moved.at_low, moved.at_high) == same((low, high), 1e-7)
+            if name in (*whole.events, *whole.initiators, "b0", "b1", "b2") and found.value > 1e-9:  # Straight lines.
+                rise = moved.elasticity * found.value * (moved.high - moved.low)
+                assert rise == pytest.approx((high - low) * moved.value, rel=1e-4, abs=1e-9 * found.value * moved.high)
+
+
+@relation
+def importance_agrees_with_two_runs(whole):
+    model, (average, rel) = treeqra.loads(whole.text()), basis(whole)
+    result = whole.random.choice(["risk", "top", "several"])
+    found = model.importance(result=result, average=average)
+    assert found.value == same(model.run(limit=0, average=average).results[result].value, rel)
+    for name in [name for name in found.events if name in whole.events][:1]:
+        high, low = (model.run(limit=0, set={name: end}, average=average).results[result].value for end in (1, 0))
+        assert found.events[name].birnbaum == pytest.approx(high - low, rel=1e-6, abs=rel * max(high, low))
+
+
+@relation
+def a_sweep_agrees_with_runs(whole):
+    model, (average, rel) = treeqra.loads(whole.text()), basis(whole)
+    name = whole.random.choice([name for name, one in whole.inputs.items() if one.kind != "house"])
+    values = [written(whole.inputs[name].kind, whole.other_value(name)) for _ in range(2)]
+    result = whole.random.choice(["risk", "top", "several", "loss"])
+    runs = [model.run(limit=0, set={name: value}, average=average).results[result].value for value in values]
+    assert model.sweep({name: values}, result=result, average=average).curves[0].values == same(runs, rel)
+
+
+@relation
+def a_sample_with_no_spread_equals_the_point_value(whole):
+    model = treeqra.loads(whole.text(spread=0))
+    run, sample = figures(model.run()), model.sample(4, method=whole.random.choice(["lhs", "plain"]))
+    for name, spread in (*sample.results.items(), *sample.consequences.items()):
+        assert (spread.p05, spread.mean, spread.p95) == same((run[name],) * 3, 1e-7)
+
+
+@relation
+def cut_sets_have_the_exact_figure_and_bound_it(whole):
+    model, (average, rel) = treeqra.loads(whole.text()), basis(whole)
+    settings = {name: f"{whole.random.choice([0.01, 1])} * {name}" for name in list(whole.members)[:1]}
+    options = {"gate": whole.gates[-1], "average": average, "set": settings}
+    found = model.cutsets(top=10_000, approximations=True, **options)
+    assert found.exact == same(figures(model.run(**options))[f"gate {whole.gates[-1]}"], rel)
+    assert sum(cut.probability for cut in found.cut_sets) == same(found.rare_event, rel)
+    assert found.exact <= found.upper_bound * (1 + rel) <= found.rare_event * (1 + 2 * rel)
+
+
+@relation
+def export_and_import_change_nothing_or_warn(whole, folder):
+    model = treeqra.loads(whole.text(other_units=True))
+    run = model.run()
+    assert figures(treeqra.loads(model.convert("tree").text).run()) == figures(run)
+    exported = model.convert("xml")
+    exported.save(folder / "model.xml")
+    again = treeqra.load(folder / "model.xml")
+    if all(any(words in warning.message for words in ROUTINE) for warning in exported.warnings):
+        gate, after = whole.gates[-1], again.run()
+        assert again.run(gate=gate).gates[gate] == same(model.run(gate=gate).gates[gate], 1e-7)
+        for name, outcome in after.consequences.items():
+            if name in run.consequences:
+                assert outcome.frequency == same(run.consequences[name].frequency, 1e-7)
+
+
+@pytest.mark.parametrize("check", RELATIONS, ids=lambda check: check.__name__)
+def test_relation(check, tmp_path):
+    """Each seed's model goes to one relation."""
+    failures = {}
+    for seed in (seed for seed in SEEDS if RELATIONS[seed % len(RELATIONS)] is check):
+        try:
+            check(*(WholeModel(seed), tmp_path)[: check.__code__.co_argcount])
+        except (AssertionError, treeqra.TreeqraError) as error:
+            failures[seed] = str(error)[:600]
+    assert not failures, "\n".join(f"seed {seed}: {text}" for seed, text in list(failures.items())[:5])
