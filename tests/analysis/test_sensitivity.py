@@ -84,6 +84,7 @@ def test_an_input_moves_only_as_far_as_the_model_is_valid():
     [
         ("event p = 0.95  result y = probability(p)", 1),
         ("param p = 0.26  event e = 3.7 * p  result y = probability(e)", 1 / 3.7),
+        ("param p = 0.95  event e = p  result y = p", 1),
         ("param p = 0.95  result y = ln(1 - p)", 0.9995),
         ("param p = 0.58  barrier b { x = p, y = 0.4, z }  result y = p", 0.6),
     ],

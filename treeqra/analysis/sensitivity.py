@@ -227,7 +227,10 @@ def _influences(
 
 
 def _figures(model: WorkingCopy, target: Target, inputs: dict[int, Floats], shape: tuple[int, ...]) -> Floats:
-    values = evaluate(model, [target.slot], inputs, raising=False)
+    tape, slots = model.tape, range(len(model.tape.steps))
+    # A run would refuse a bad number even where the figure does not depend on it.
+    checks = (tape.dependents(slots, inputs.__contains__) - tape.needing_logic(slots)).intersection(tape.checks)
+    values = evaluate(model, [target.slot, *checks], inputs, raising=False)
     return np.broadcast_to(np.where(values.faulty(), np.nan, values[target.slot]), shape)
 
 
