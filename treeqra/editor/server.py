@@ -7,8 +7,10 @@ from pathlib import Path
 
 from lsprotocol import types
 from pygls.lsp.server import LanguageServer
+from pygls.protocol import LanguageServerProtocol, lsp_method
 
 from treeqra.editor.assistant import Assistant
+from treeqra.editor.buffer import Buffer
 from treeqra.errors import Diagnostic, InputError, Place, Source
 from treeqra.files import plain_lines
 from treeqra.language.formatter import formatted
@@ -21,8 +23,20 @@ _KINDS = {
 }
 _WORD = re.compile(r"`[^`]*`|\w+|.|")
 
-server = LanguageServer("treeqra", __version__)
 _assistants: dict[str, Assistant] = {}
+_buffers: dict[str, Buffer] = {}
+
+
+class _Protocol(LanguageServerProtocol):
+    @lsp_method(types.TEXT_DOCUMENT_DID_CHANGE)
+    def lsp_text_document__did_change(self, params: types.DidChangeTextDocumentParams) -> None:
+        """In place of pygls's own, which would first move the edits' positions to fit its idea of a line."""
+        for change in params.content_changes:
+            _buffers[params.text_document.uri].change(change)
+        _publish(params.text_document.uri)
+
+
+server = LanguageServer("treeqra", __version__, protocol_cls=_Protocol)
 
 
 def serve() -> None:
@@ -39,16 +53,19 @@ def _range(place: Place | None) -> types.Range:
     )
 
 
+def _path(uri: str) -> Path:
+    return Path(server.workspace.get_text_document(uri).path)
+
+
 def _cursor(params: types.HoverParams | types.DefinitionParams | types.CompletionParams) -> tuple[Assistant, int, int]:
-    document = server.workspace.get_text_document(params.text_document.uri)
-    position = document.position_codec.position_from_client_units(document.lines, params.position)
-    return (_assistants.get(document.uri) or Assistant(Path(document.path)), position.line + 1, position.character + 1)
+    uri, position = params.text_document.uri, params.position
+    column = _buffers[uri].column(position) if uri in _buffers else 0
+    return _assistants.get(uri) or Assistant(_path(uri)), position.line + 1, column + 1
 
 
 def _publish(uri: str) -> None:
-    document = server.workspace.get_text_document(uri)
-    path = Path(document.path)
-    found = _assistants.setdefault(uri, Assistant(path)).update(plain_lines(document.source))
+    path = _path(uri)
+    found = _assistants.setdefault(uri, Assistant(path)).update(plain_lines(_buffers[uri].text))
 
     def translated(one: Diagnostic) -> types.Diagnostic:
         elsewhere = one.file not in (None, str(path))
@@ -61,12 +78,9 @@ def _publish(uri: str) -> None:
 
 @server.feature(types.TEXT_DOCUMENT_DID_OPEN)
 def _opened(params: types.DidOpenTextDocumentParams) -> None:
-    _publish(params.text_document.uri)
-
-
-@server.feature(types.TEXT_DOCUMENT_DID_CHANGE)
-def _changed(params: types.DidChangeTextDocumentParams) -> None:
-    _publish(params.text_document.uri)
+    document = params.text_document
+    _buffers[document.uri] = Buffer(document.text, server.workspace.position_codec.client_num_units)
+    _publish(document.uri)
 
 
 @server.feature(types.TEXT_DOCUMENT_DID_SAVE)
@@ -79,6 +93,7 @@ def _saved(params: types.DidSaveTextDocumentParams) -> None:
 @server.feature(types.TEXT_DOCUMENT_DID_CLOSE)
 def _closed(params: types.DidCloseTextDocumentParams) -> None:
     _assistants.pop(params.text_document.uri, None)
+    _buffers.pop(params.text_document.uri, None)
     server.text_document_publish_diagnostics(types.PublishDiagnosticsParams(params.text_document.uri, []))
 
 
@@ -104,9 +119,11 @@ def _completion(params: types.CompletionParams) -> list[types.CompletionItem]:
 
 @server.feature(types.TEXT_DOCUMENT_FORMATTING)
 def _format(params: types.DocumentFormattingParams) -> list[types.TextEdit] | None:
-    document = server.workspace.get_text_document(params.text_document.uri)
+    uri = params.text_document.uri
+    if uri not in _buffers:
+        return None
     try:
-        text = formatted(Source(document.path, plain_lines(document.source)))
+        text = formatted(Source(str(_path(uri)), plain_lines(_buffers[uri].text)))
     except InputError:
         return None
-    return [types.TextEdit(types.Range(types.Position(0, 0), types.Position(len(document.lines), 0)), text)]
+    return [types.TextEdit(_buffers[uri].whole, text)]
