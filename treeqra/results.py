@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, Self
 from treeqra.analysis.shared.answer import Answer
 from treeqra.errors import Diagnostic
 from treeqra.files import refuse_to_overwrite, write_whole
+from treeqra.render.endings import refuse_other_ending
 from treeqra.render.formats import ALL_FORMATS, PICTURE_FORMATS, format_of
 from treeqra.render.lookup import printout_of
 from treeqra.render.output import rendered
@@ -181,8 +182,11 @@ class Text:
         """Write the text to a file as UTF-8, whole or not at all, and never over one of the model's own.
 
         Args:
-            path: The file.
+            path: The file. An ending that means another format, such as .pdf, is refused.
 
         >>> treeqra.load("models/car.tree").convert("xml").save("car.xml")
         """
+        start = self.text[:20].lower()
+        form = "html" if start.startswith("<!doctype html") else "xml" if start.startswith("<") else "tree"
+        refuse_other_ending(Path(path), form)
         _save(path, self.text, self._inputs)
