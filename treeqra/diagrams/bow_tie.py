@@ -20,6 +20,7 @@ from treeqra.diagrams.event_tree import (
 )
 from treeqra.errors import InputError
 from treeqra.language import syntax as s
+from treeqra.language.calls import uses
 from treeqra.language.writer import brief
 from treeqra.model.flow import Flow
 from treeqra.model.terms import Logical, Num
@@ -99,20 +100,17 @@ def _asking_order(flow: Flow, order: list[int]) -> list[str]:
 
 def _causes(model: WorkingCopy, initiator: str) -> list[tuple[str, Num]]:
     """What the initiator is computed from; a gate stands for its own inputs."""
-    found: dict[str, Num] = {}
+    found: dict[str, tuple[str, Num]] = {}
     for name in _named_in(model, initiator):
         for part in _named_in(model, name) if name in model.gates else [name]:
             term = model.definitions[part].term
             if isinstance(term, Num) or (isinstance(term, Logical) and term.slot is None):
                 number = term if isinstance(term, Num) else Num(model.tape.probability(term.literal))
-                found[model.label(part) or brief(s.Name(model.definitions[part].place, part))] = number
-    return list(found.items())[:MOST_ROWS]
+                found[part] = model.label(part) or brief(s.Name(model.definitions[part].place, part)), number
+    return list(found.values())[:MOST_ROWS]
 
 
 def _named_in(model: WorkingCopy, name: str) -> list[str]:
-    found = model.definitions[name]
-    return [
-        part
-        for part in s.mentions(s.Param(found.place, name, value=found.value))
-        if part in model.definitions and part != name
-    ]
+    value = model.definitions[name].value
+    named = uses(value.parts() if value else [], model.names.functions)
+    return [part for part in named if part in model.definitions and part != name]

@@ -11,11 +11,14 @@ from treeqra.analysis.shared.answer import ratio
 from treeqra.analysis.shared.chains import Reach, chain_name
 from treeqra.analysis.shared.targets import evaluate
 from treeqra.compiler.working_copy import WorkingCopy
-from treeqra.errors import InputError, choose_from
+from treeqra.diagrams.written import gate_behind
+from treeqra.engine.logic import TRUE
+from treeqra.errors import InputError, Place, choose_from
 from treeqra.evaluation.evaluator import Evaluation
 from treeqra.language import syntax as s
 from treeqra.language.words import canonical
-from treeqra.model.flow import Flow, Route, Start
+from treeqra.language.writer import brief
+from treeqra.model.flow import Flow, Junction, Route, Start
 from treeqra.model.terms import Num
 
 MOST_ROWS = 250
@@ -23,11 +26,15 @@ MOST_COLUMNS = 120
 
 
 class Question(NamedTuple):
-    """A barrier. `gate` names the fault tree that decides it, if one does."""
+    """A barrier. `gates` names the fault trees that decide it, which may differ from fork to fork."""
 
     name: str
     text: str
-    gate: str | None = None
+    gates: tuple[str, ...] = ()
+
+    @property
+    def gate(self) -> str | None:
+        return self.gates[0] if self.gates else None
 
 
 class Stage(NamedTuple):
@@ -88,26 +95,38 @@ def tree_root(model: WorkingCopy, tree: str) -> tuple[int, list[Start]]:
 
 
 def questions_at(model: WorkingCopy, order: list[int]) -> dict[str, Question]:
-    gates = {abs(model.gates[name].literal): name for name in (*model.gates, *model.names.top_gates)}
+    written: dict[tuple[str, Place], list[s.Fork | s.Given]] = {}
+    for tree in model.names.all(s.Tree):
+        for node in s.subnodes(tree.root):
+            if isinstance(node, s.Fork | s.Given):
+                written.setdefault((tree.name, node.place), []).append(node)
     found: dict[str, Question] = {}
     for junction in (model.flow.junctions[index] for index in order):
         if junction.kind in ("fork", "given"):
-            gate = next(
-                (
-                    gates[abs(edge.literal)]
-                    for edge in junction.edges
-                    if abs(edge.literal) in gates and abs(edge.literal) > 1
-                ),
-                None,
-            )
-            if junction.name not in found or not found[junction.name].gate:
-                text = (
-                    f"Given {junction.name}"
-                    if junction.kind == "given"
-                    else model.label(junction.name) or junction.name
-                )
-                found[junction.name] = Question(junction.name, text, gate)
+            name = junction.name
+            text = f"Given {name}" if junction.kind == "given" else model.label(name) or name
+            asked = found.get(name, Question(name, text))
+            gates = (gate for node in written[junction.tree, junction.place] for gate in _gates(model, junction, node))
+            found[name] = asked._replace(gates=tuple(dict.fromkeys([*asked.gates, *gates])))
     return found
+
+
+def _gates(model: WorkingCopy, junction: Junction, node: s.Fork | s.Given) -> list[str]:
+    """Those written for its branches. One that is certain, or that the path has changed, decides nothing as drawn."""
+    literals = {abs(edge.literal) for edge in junction.edges} - {TRUE}
+    if not literals or junction.name != (node.barrier if isinstance(node, s.Fork) else brief(node.condition)):
+        return []
+    if isinstance(node, s.Given):
+        values: list[s.Value | None] = [s.Value(node.condition)]
+    elif len(node.branches) == 2 and any(branch.value for branch in node.branches):
+        values = [branch.value for branch in node.branches]
+    else:
+        values = []
+        for branch in node.branches:
+            declared = model.definitions.get(f"{node.barrier}.{branch.state}") or model.definitions.get(node.barrier)
+            values.append(branch.value or (declared.value if declared else None))
+    named = (gate_behind(model, value.point) for value in values if value and value.point)
+    return [name for name in named if name and abs(model.gates[name].literal) in literals]
 
 
 def initiator_amounts(

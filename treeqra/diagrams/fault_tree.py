@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from treeqra.analysis.shared.targets import evaluate
 from treeqra.compiler.working_copy import WorkingCopy
+from treeqra.diagrams.written import as_gates
 from treeqra.errors import InputError
 from treeqra.language import syntax as s
-from treeqra.language.calls import vote
+from treeqra.language.calls import uses, vote
 from treeqra.language.words import canonical
 from treeqra.language.writer import brief
 from treeqra.model.terms import Logical
@@ -41,6 +42,7 @@ class Box:
     group: str = ""  # Its common-cause group.
     inputs: list[Box] = field(default_factory=list, repr=False)
     key: str = ""  # The same for a gate wherever it stands.
+    drawn: bool = False  # Whether its inputs are, here or elsewhere.
 
     @property
     def transfer(self) -> bool:
@@ -94,8 +96,11 @@ class _Outliner:
                     key=key,
                 )
             inner = found.value.point
-            if isinstance(inner, s.Name):
-                return Box(name, text, "or", expression, [inner] * (inner.name != name), key=key)
+        written, inner = inner, as_gates(model, inner)
+        if inner is not written and not name:
+            text = brief(written)
+        if isinstance(inner, s.Name):
+            return Box(name, text, "or", expression, [inner] * (inner.name != name), key=key)
         if isinstance(inner, s.Operation) and inner.operator in ("and", "or", "xor", "not"):
             return Box(name, text, inner.operator, expression, inner.operands, key=key)
         if isinstance(inner, s.Call) and inner.function == "atleast" and "atleast" not in model.names.functions:
@@ -131,17 +136,13 @@ class _Outliner:
         model = self._model
         slots = {}
         for box in self._boxes:
+            box.drawn = box.key in self.drawn
             if box.symbol != "more" and isinstance(term := model.term(box.expression), Logical):
                 slots[box] = model.tape.probability(term.literal)
         values = evaluate(model, slots.values())
-        uses = Counter(
-            part.name
-            for name in model.gates
-            if (value := model.definitions[name].value)
-            for part in s.subexpressions(*value.parts())
-            if isinstance(part, s.Name)
-        )
+        written = (part for name in model.gates if (value := model.definitions[name].value) for part in value.parts())
+        used = uses(written, model.names.functions)
         for box, slot in slots.items():
             box.probability = float(values[slot])
-            box.shared = uses[box.name] > 1
+            box.shared = used[box.name] > 1
             box.group = model.names.groups[box.name].name if box.name in model.names.groups else ""

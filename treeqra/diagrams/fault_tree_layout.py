@@ -49,7 +49,9 @@ def draw_fault_tree(top: Box, title: Sequence[str] = ()) -> Canvas:
     boxes = list(texts)
     notes = ["Orange, with *: also used elsewhere in the model, and counted once."] * any(box.shared for box in boxes)
     notes += ["Events with a common cause are not independent."] * any(box.group for box in boxes)
-    notes += ["Triangle: the gate's inputs are drawn elsewhere."] * any(box.transfer for box in boxes)
+    drawn = {box.drawn for box in boxes if box.transfer}
+    notes += ["Triangle: the gate's inputs are drawn elsewhere."] * (True in drawn)
+    notes += ["Triangle with dots: the gate's inputs are counted, but not drawn."] * (False in drawn)
     lines = wrap(" ".join(notes), max(width, 240), 8)
     canvas.text(0, tops[-1] - _DROP + 8 + 5 * len(lines), lines, size=8, colour=FAINT)
     return canvas
@@ -119,7 +121,9 @@ def _draw_symbol(canvas: Canvas, box: Box, x: float, y: float) -> float:
         canvas.line(*moved(_LINES[symbol]), tags=gate_tag(box.key) * box.transfer)
     if symbol in ("and", "or", "xor", "vote"):
         canvas.curve(moved(_AND if symbol == "and" else _OR))
-    if symbol == "xor":
+    if symbol == "transfer" and not box.drawn:
+        canvas.text(x, top + 15, "...", "centre", 10, bold=True)
+    elif symbol == "xor":
         canvas.curve(moved([(dx, dy + 4.25) for dx, dy in _OR[3:7]]))
     elif symbol == "not":
         canvas.shape(x - 3.5, top, 7, 7, kind="circle")

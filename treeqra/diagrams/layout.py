@@ -33,7 +33,8 @@ def heading_lines(question: Question, least: float) -> tuple[list[str], list[str
     longest = max((text_width(word, HEAD_SIZE, True) for word in question.text.split()), default=0)
     width = max(least, min(longest, 84), min(text_width(question.text, HEAD_SIZE, True) / 3.2, 130))
     width = max(width, min(text_width(question.gate or "", 7.5), 76))
-    link = wrap(f"tree: {question.gate}", width, 7.5) if question.gate else []
+    gates = ", ".join(question.gates[:3]) + ", ..." * (len(question.gates) > 3)
+    link = wrap(f"tree{'s' * (len(question.gates) > 1)}: {gates}", width, 7.5) if gates else []
     return wrap(question.text, width, HEAD_SIZE, True), link, width + 2 * PAD
 
 

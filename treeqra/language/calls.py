@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -94,6 +95,32 @@ def expanded(function: s.Function, call: s.Call) -> s.Expression:
     assert function.value
     names = [parameter.name for parameter in function.parameters]
     return finish(_substituted(function.value.parts()[0], bind(call, names, names)))
+
+
+def uses(expressions: Iterable[s.Expression], functions: Mapping[str, s.Declaration]) -> Counter[str]:
+    """How often each value is named, as if the model's own functions were written out."""
+    return finish(_uses(list(expressions), functions, {}))
+
+
+def _uses(
+    expressions: list[s.Expression], functions: Mapping[str, s.Declaration], bodies: dict[str, Counter[str]]
+) -> Walk[Counter[str]]:
+    found, waiting = Counter[str](), [(expression, 1) for expression in reversed(expressions)]
+    while waiting:
+        expression, times = waiting.pop()
+        if isinstance(expression, s.Name):
+            found[expression.name] += times
+        elif isinstance(expression, s.Call) and isinstance(own := functions.get(expression.function), s.Function):
+            if own.name not in bodies:
+                bodies[own.name] = Counter()  # A function that calls itself is the compiler's to report.
+                bodies[own.name] = yield _uses(list(s.expressions_of(own)), functions, bodies)
+            body, names = bodies[own.name], [parameter.name for parameter in own.parameters]
+            found.update({name: times * count for name, count in body.items() if name not in names})
+            given = [*zip(names, expression.arguments, strict=False), *((n.name, v) for n, v in expression.named)]
+            waiting += ((argument, times * max(1, body[name])) for name, argument in reversed(given))
+        else:
+            waiting += ((part, times) for part in reversed(expression.parts()))
+    return found
 
 
 def _substituted(expression: s.Expression, arguments: Arguments) -> Walk[s.Expression]:

@@ -8,6 +8,7 @@ from typing import TypeVar
 
 from treeqra.errors import Place
 from treeqra.language import syntax as s
+from treeqra.language.calls import uses
 from treeqra.language.document import Document
 
 NEVER_USED = "is never used"
@@ -43,6 +44,8 @@ class Names:
     def top_gates(self) -> list[str]:
         """The gates that no other gate uses, and those that a barrier or a fork asks for by name."""
         gates = self.declared(s.Gate)
-        inner = {name for gate in gates.values() for name in s.mentions(gate)}
-        linked = {name for item in (*self.all(s.Barrier), *self.all(s.Tree)) for name in s.mentions(item)}
+        inner, linked = (
+            uses((part for item in items for part in s.expressions_of(item)), self.functions)
+            for items in (gates.values(), (*self.all(s.Barrier), *self.all(s.Tree)))
+        )
         return [name for name in gates if name not in inner or name in linked]
