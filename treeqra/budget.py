@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import TypeVar
 
 from treeqra.errors import BudgetError, InputError
@@ -16,6 +19,9 @@ DEFAULT_SECONDS = 120.0
 DEFAULT_MEGABYTES = 4000.0
 _UNASKED_SECONDS = 1800.0
 _STACK_BYTES = 2**28 - 2**16  # Just under what Windows allows.
+_LEAST_STACK_BYTES = 2**23
+_STACK_BYTES_PER_LEVEL = 1024
+_M_ARENA_MAX = -8
 
 T = TypeVar("T")
 Progress = Callable[[str, float | None], None]
@@ -58,10 +64,58 @@ class Budget:
 
     def fits(self, bytes_each: float) -> int:
         """How many things of this size the memory limit has room for, beside the interpreter."""
-        return int(max(self.megabytes - 100, self.megabytes / 4) * 1e6 / bytes_each)
+        return int(min(self._bytes, _system_share()) / bytes_each)
+
+    @property
+    def _bytes(self) -> float:
+        return max(self.megabytes - 100, self.megabytes / 4) * 1e6
 
     def out_of_memory(self) -> BudgetError:
+        if _system_share() < self._bytes:
+            return system_out_of_memory()
         return BudgetError(f"the memory limit of {self.megabytes:g} MB is not enough")
+
+
+def spare_bytes() -> float:
+    """What `ulimit -v` and `ulimit -d` leave of this process's memory. Native code aborts if it asks for more."""
+    if sys.platform != "linux":
+        return math.inf
+    import resource
+
+    space, data = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+    if space == data == resource.RLIM_INFINITY:
+        return math.inf
+    _share_one_heap()
+    try:
+        with open("/proc/self/statm", "rb") as file:  # noqa: PTH123 (pathlib is slow to import)
+            pages = file.read().split()
+    except OSError:
+        pages = [b"0"] * 6
+    used, size = ((space, int(pages[0])), (data, int(pages[5]))), resource.getpagesize()
+    return max(0, min(limit - count * size for limit, count in used if limit != resource.RLIM_INFINITY))
+
+
+@cache
+def _share_one_heap() -> None:
+    """Otherwise glibc reserves 64 MB of addresses for each thread."""
+    with suppress(ImportError, OSError, AttributeError):
+        import ctypes
+
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+
+
+def _system_share() -> float:
+    """Sizes are estimates, and a table that grows is there twice for a moment."""
+    return 0.7 * spare_bytes()
+
+
+def system_out_of_memory() -> BudgetError:
+    return BudgetError("the memory that the system allows this process is not enough; raise ulimit -v or -d")
+
+
+def need_memory(megabytes: float) -> None:
+    if spare_bytes() < megabytes * 1e6:
+        raise system_out_of_memory()
 
 
 _current: ContextVar[Budget | None] = ContextVar("budget", default=None)
@@ -102,11 +156,12 @@ def limits(
     return within(Budget(seconds, min(megabytes, 1e9), progress))
 
 
-def supervised(work: Callable[[Budget], T]) -> T:
+def supervised(work: Callable[[Budget], T], depth: int = 0) -> T:
     """Run native code on a thread of its own.
 
     Operations on decision diagrams recurse once per variable and cannot be interrupted. The thread gives
-    them a deep stack, and leaves the caller free to stop at the deadline or at Ctrl-C.
+    them a deep stack, and leaves the caller free to stop at the deadline or at Ctrl-C. Where memory
+    is short, the stack is only as deep as `depth` variables need.
     """
     budget = replace(current().timed(), abandoned=threading.Event())
     answers: list[T] = []
@@ -119,9 +174,12 @@ def supervised(work: Callable[[Budget], T]) -> T:
             failures.append(error)
 
     thread = threading.Thread(target=attempt, daemon=True, name="treeqra-solver")
-    usual = threading.stack_size(_STACK_BYTES)
+    needed = min(_STACK_BYTES, _LEAST_STACK_BYTES + (depth * _STACK_BYTES_PER_LEVEL >> 16 << 16))
+    usual = threading.stack_size(_STACK_BYTES if spare_bytes() > 16 * _STACK_BYTES else needed)
     try:
         thread.start()
+    except RuntimeError:
+        raise BudgetError("the system allows this process no further thread, or no memory for one") from None
     finally:
         threading.stack_size(usual)
     try:

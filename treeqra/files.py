@@ -5,10 +5,14 @@ from __future__ import annotations
 import codecs
 import os
 import stat
+import sys
+from collections.abc import Callable
 from pathlib import Path
+from typing import TypeVar
 
 from treeqra.errors import InputError, Place, Source
 
+T = TypeVar("T")
 MAX_FILE_BYTES = 64 * 2**20
 MOST_NESTING = 100_000
 
@@ -94,6 +98,24 @@ def write_whole(path: Path, content: str | bytes) -> None:
             draft.unlink(missing_ok=True)
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(f"cannot write '{path}': {_reason(error)}") from None
+
+
+def through_scratch_file(work: Callable[[Path], T]) -> T:
+    """For libraries that only work on files. If the temporary folder is missing or full, Linux has files in memory."""
+    import tempfile
+
+    try:
+        try:
+            with tempfile.TemporaryDirectory(prefix="treeqra-", ignore_cleanup_errors=True) as folder:
+                return work(Path(folder, "scratch"))
+        except OSError:
+            if sys.platform != "linux" or not hasattr(os, "memfd_create"):
+                raise
+            with os.fdopen(os.memfd_create("treeqra"), "rb") as file:
+                return work(Path(f"/proc/self/fd/{file.fileno()}"))
+    except OSError as error:
+        hint = "set TMPDIR to a folder that has room"
+        raise InputError(f"cannot write a temporary file: {_reason(error)}", hint=hint) from None
 
 
 def refuse_to_overwrite(output: Path, inputs: list[Path]) -> None:

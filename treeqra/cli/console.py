@@ -7,7 +7,7 @@ import sys
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, TextIO
 
 from treeqra.budget import Progress
 from treeqra.errors import BudgetError, Diagnostic, InputError
@@ -17,8 +17,17 @@ _QUIET_SECONDS = 0.7
 
 
 def say(message: object) -> None:
+    try:
+        if sys.stderr:  # With none, `print` would write among the results.
+            print(message, file=sys.stderr, flush=True)
+    except OSError:
+        discard(sys.stderr)
+
+
+def discard(stream: TextIO) -> None:
+    """Otherwise Python tries again on its way out, and changes the exit code."""
     with suppress(OSError):
-        print(message, file=sys.stderr, flush=True)
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def tell_warnings(warnings: Iterable[Diagnostic], most: int | None = 20) -> None:
@@ -32,7 +41,9 @@ def tell_warnings(warnings: Iterable[Diagnostic], most: int | None = 20) -> None
 def tell_error(error: BaseException) -> int:
     """Returns the exit code."""
     if isinstance(error, BudgetError | MemoryError):
-        say(f"error: {str(error) or 'the machine ran out of memory'}; see --time-limit and --memory-limit")
+        cause = str(error) if isinstance(error, BudgetError) else "the machine ran out of memory"
+        ours = isinstance(error, MemoryError) or " limit" in cause
+        say(f"error: {cause}" + "; see --time-limit and --memory-limit" * ours)
         return OVER_BUDGET
     say(error if isinstance(error, InputError) else Diagnostic("error", str(error)))
     return BAD_INPUT
@@ -49,7 +60,7 @@ def put(content: str | bytes) -> None:
             sys.stdout.buffer.write(content)
         sys.stdout.flush()
     except OSError as error:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        discard(sys.stdout)
         if not isinstance(error, BrokenPipeError):
             raise InputError(f"cannot write the output: {error.strerror}") from None
 

@@ -11,8 +11,8 @@ from contextlib import suppress
 
 import click
 
-from treeqra.cli import analyse, authoring, present
-from treeqra.cli.console import BAD_INPUT, INTERRUPTED, OVER_BUDGET, tell_error
+from treeqra.cli import analyse, authoring, machine, present
+from treeqra.cli.console import BAD_INPUT, INTERRUPTED, OVER_BUDGET, discard, tell_error
 from treeqra.errors import TreeqraError
 from treeqra.version import __version__
 
@@ -38,12 +38,17 @@ def run(arguments: Sequence[str] | None = None) -> int:
     try:
         return commands.main(arguments, "treeqra", standalone_mode=False) or 0
     except click.ClickException as error:
-        error.show()
+        with suppress(OSError):
+            error.show()
         return BAD_INPUT
     except (click.Abort, KeyboardInterrupt):
         return INTERRUPTED
     except (TreeqraError, MemoryError) as error:
         return tell_error(error)
+    except Exception as error:
+        if refused := machine.refusal(error):
+            return tell_error(refused)
+        raise
 
 
 def main() -> None:
@@ -53,10 +58,14 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    machine.prepare()
     code = run()
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:
+            discard(stream)
     if code in (OVER_BUDGET, INTERRUPTED):
-        with suppress(OSError):
-            sys.stdout.flush()
         os._exit(code)  # The solver may still be inside a step that cannot be interrupted.
     gc.freeze()  # Spares a big model one last, slow collection.
     sys.exit(code)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import signal
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import reduce
@@ -34,9 +33,12 @@ def workers(jobs: int, scheduler: str | None) -> Iterator[Executor | None]:
     if scheduler and jobs > 1:
         raise InputError("give either --jobs or --scheduler")
     if scheduler:
+        import logging
+
         try:
             from distributed import Client
 
+            logging.getLogger("distributed").setLevel(logging.CRITICAL + 1)  # It logs a lost peer with a traceback.
             client: Any = Client(scheduler, timeout=10)
         except ImportError:
             raise InputError("--scheduler needs Dask", hint='install it with: pip install "treeqra[dask]"') from None
@@ -45,20 +47,12 @@ def workers(jobs: int, scheduler: str | None) -> Iterator[Executor | None]:
         with client:
             yield client.get_executor(pure=False)
     elif jobs > 1:
-        import multiprocessing
-        from concurrent.futures import ProcessPoolExecutor
+        from treeqra.cli.processes import Processes
 
-        # A fork would copy the solver's threads in mid-step. Ctrl-C is left to this process.
-        pool = ProcessPoolExecutor(
-            jobs, multiprocessing.get_context("spawn"), signal.signal, (signal.SIGINT, signal.SIG_IGN)
-        )
+        pool = Processes(jobs)
         try:
             yield pool
-        except BaseException:
-            for child in multiprocessing.active_children():
-                child.terminate()
-            raise
         finally:
-            pool.shutdown(cancel_futures=True)
+            pool.stop()
     else:
         yield None

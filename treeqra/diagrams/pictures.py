@@ -6,21 +6,37 @@ import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
+from treeqra.budget import need_memory
 from treeqra.errors import InputError
+from treeqra.files import through_scratch_file
 
 _DPI = 200
 _MOST_PIXELS_A_SIDE = 16_000
+_GRAPHVIZ_MEGABYTES = 100
+_MEGABYTES_PER_CHARACTER = 2e-5
+_MEGABYTES_PER_PIXEL = 5e-6
 
 
 def picture(dot: str, form: str, longest_side: float) -> bytes:
     if form == "dot":
         return dot.encode()
+    need_memory(_GRAPHVIZ_MEGABYTES + len(dot) * _MEGABYTES_PER_CHARACTER)
     import pygraphviz
 
-    graph = pygraphviz.AGraph(string=dot)
+    def read(path: Path) -> pygraphviz.AGraph:
+        path.write_bytes(dot.encode())
+        return pygraphviz.AGraph(filename=path)
+
+    graph = through_scratch_file(read)
     if form == "png":
-        graph.graph_attr["dpi"] = str(min(_DPI, int(72 * _MOST_PIXELS_A_SIDE / longest_side)))
+        dpi = min(_DPI, int(72 * _MOST_PIXELS_A_SIDE / longest_side))
+        graph.graph_attr["dpi"] = str(dpi)
+        width, height = dot.rpartition('pos="')[2].partition('"')[0].split(",")  # The last node marks the corner.
+        need_memory(
+            _GRAPHVIZ_MEGABYTES / 2 + abs(float(width) * float(height)) * (dpi / 72) ** 2 * _MEGABYTES_PER_PIXEL
+        )
     try:
         with warnings.catch_warnings(action="ignore"), _quiet():
             drawn: bytes = graph.draw(format=form, prog="nop2")

@@ -137,7 +137,7 @@ def compile_circuit(logic: Logic, roots: Sequence[int], fixed: Mapping[int, bool
             parts[node] = Part(rows(leaves), rows(area.roots), bdd)
         return parts
 
-    solved = supervised(solve) if regions else {}
+    solved = supervised(solve, len(modules)) if regions else {}
     return Circuit(
         size=2 * len(position),
         variables=np.array([logic.number[node] for node in variables], dtype=np.intp),

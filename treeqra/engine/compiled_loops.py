@@ -1,12 +1,24 @@
 """The few loops that NumPy cannot express, compiled by Numba when a model is big enough to need them."""
 
+import sys
 from collections.abc import Callable
 from functools import cache
 from typing import Any
 
+from treeqra.budget import spare_bytes, system_out_of_memory
+
+_NUMBA_BYTES = 400e6
+
+
+def can_compile() -> bool:
+    """Numba's compiler aborts if the system refuses it memory."""
+    return spare_bytes() > (_NUMBA_BYTES / 4 if "numba" in sys.modules else _NUMBA_BYTES)
+
 
 @cache
 def compiled(loop: Callable[..., Any]) -> Any:
+    if not can_compile():
+        raise system_out_of_memory()
     import numba
 
     try:

@@ -7,9 +7,9 @@ from __future__ import annotations
 
 import time
 import warnings
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -20,6 +20,7 @@ from treeqra.budget import current
 from treeqra.engine.arrays import Floats
 from treeqra.errors import Diagnostic, InputError
 from treeqra.evaluation.evaluator import Evaluation
+from treeqra.evaluation.tasks import mapped
 from treeqra.library.function import Values
 from treeqra.model.checked import CheckedModel
 from treeqra.model.tape import AVERAGES, Tape
@@ -28,7 +29,6 @@ _LARGEST_BLOCK = 1 << 16
 _DRAWS_PER_BLOCK = 1 << 22
 _CHUNK = 1 << 13
 _VALUES_PER_CHUNK = 1 << 24
-_BLOCKS_IN_FLIGHT = 64
 _VALID_DRAWS = "choose a kind of distribution that has only valid values, such as lognormal for a positive one"
 _EDGE = 2.0**-53
 
@@ -151,21 +151,9 @@ def draw(
 
 
 def _blocks(work: Sampler, tasks: list[tuple[str, int, int, int]], executor: Executor | None) -> Iterator[Samples]:
-    if executor is None:
-        yield from (work.block(*task) for task in tasks)
-        return
-    work.block(*tasks[0][:3], 2)  # Solves the logic here, so that it travels with the plan.
-    running: deque[Future[Samples]] = deque()
-    try:
-        for task in tasks:
-            running.append(executor.submit(work.block, *task))
-            if len(running) >= _BLOCKS_IN_FLIGHT:
-                yield running.popleft().result()
-        while running:
-            yield running.popleft().result()
-    finally:
-        for future in running:
-            future.cancel()
+    if executor is not None:
+        work.block(*tasks[0][:3], 2)  # Solves the logic here, so that it travels with the plan.
+    return mapped(executor, work.block, *zip(*tasks, strict=True))
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-import tempfile
+import math
+import os
+import time
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -11,27 +13,45 @@ import numpy as np
 from oxidd.bcdd import BCDDFunction, BCDDManager
 from oxidd.util import DDMemoryError
 
-from treeqra.budget import Budget
+from treeqra.budget import Budget, spare_bytes, system_out_of_memory
 from treeqra.engine.bdd.factoring import factored
 from treeqra.engine.bdd.nodes import Bdd
 from treeqra.engine.logic import AND, TRUE, XOR, Logic, expand_vote
 from treeqra.engine.modules import Region
 from treeqra.engine.ordering import orders
+from treeqra.files import through_scratch_file
 
 _BYTES_PER_NODE = 52
+_MOST_BYTES_PER_NODE = 90  # With every table just doubled. Past what the system allows, OxiDD aborts.
 _BYTES_PER_EXPORTED_NODE = 160
 _FIRST_TRY = 300_000
 _GROWTH = 4
 _HEAD_START = 16
+_IDLE_STACK_BYTES = 2**21
+_BYTES_PER_VARIABLE = 200
+_BYTES_PER_MANAGER = 12e6
 
 Apply = Callable[..., BCDDFunction]
 
 
 def new_manager(nodes: int, variables: int) -> BCDDManager:
+    if spare_bytes() < math.inf:
+        # OxiDD would reserve 1 GiB for a thread that stays idle, since the work is done on the caller's.
+        os.environ["OXIDD_STACK_SIZE"] = str(_IDLE_STACK_BYTES)
+        _wait_for_memory(_BYTES_PER_MANAGER + nodes * _MOST_BYTES_PER_NODE + variables * _BYTES_PER_VARIABLE)
     # A small cache is a cliff: with 2^18 entries, a tree that takes seconds does not finish in minutes.
     manager = BCDDManager(nodes, max(1024, min(nodes // 2, 1 << 22)), 1)
     manager.add_vars(variables)
     return manager
+
+
+def _wait_for_memory(size: float) -> None:
+    """A manager that was dropped is freed by a thread of its own, a little later."""
+    for _ in range(200):
+        if spare_bytes() >= size:
+            return
+        time.sleep(0.01)
+    raise system_out_of_memory()
 
 
 class BddBuilder:
@@ -43,7 +63,7 @@ class BddBuilder:
 
     def __init__(self, logic: Logic, budget: Budget) -> None:
         self._logic, self._budget = logic, budget
-        self._most = budget.fits(_BYTES_PER_NODE)
+        self._most = int(min(budget.fits(_BYTES_PER_NODE), 0.7 * spare_bytes() / _MOST_BYTES_PER_NODE))
         self._bench: BCDDManager | None = None
 
     def solve(self, region: Region) -> tuple[Bdd, list[int]]:
@@ -122,15 +142,20 @@ def export(roots: list[BCDDFunction], levels: int, budget: Budget) -> Bdd:
     most = budget.fits(_BYTES_PER_EXPORTED_NODE)
     if manager.num_inner_nodes() > most and max(root.node_count() for root in roots) > most:
         raise budget.out_of_memory()
-    with tempfile.TemporaryDirectory(prefix="treeqra-") as folder:
-        path = Path(folder, "nodes")
+
+    def write_and_read(path: Path) -> tuple[dict[bytes, list[bytes]], bytes]:
         manager.export_dddmp(path, roots, ascii=True)
         with path.open("rb") as file:
             header = {}
-            while (words := file.readline().split())[0] != b".nodes":
+            while (words := file.readline().split()) and words[0] != b".nodes":
                 header[words[0]] = words[1:]
             file.readline()  # The terminal.
             body = file.read()
+        if not body[-8:].rstrip().endswith(b".end"):  # OxiDD does not report a failure of its last write.
+            raise OSError("it was cut short")
+        return header, body
+
+    header, body = through_scratch_file(write_and_read)
     count = 4 * (int(header[b".nnodes"][0]) - 1)
     table = (np.fromstring(body, np.int32, count, sep=" ") if count else np.zeros(0, np.int32)).reshape(-1, 4)
     support = np.array([int(word) for word in header.get(b".ids", [])], dtype=np.int32)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from treeqra.engine.arrays import Floats, Integers
-from treeqra.engine.compiled_loops import compiled
+from treeqra.engine.compiled_loops import can_compile, compiled
 
 _CACHE_BYTES = 1 << 21
 _MOST_BYTES = 1 << 26
@@ -88,7 +88,8 @@ class Bdd:
 
     def evaluate(self, true: Floats, false: Floats) -> Floats:
         """The roots' probabilities, a column for each column of the arguments."""
-        if len(self.high) * true.shape[1] >= _COMPILE_FROM and 8 * _LANES * len(self.high) <= 4 * _MOST_BYTES:
+        worth_it = len(self.high) * true.shape[1] >= _COMPILE_FROM and 8 * _LANES * len(self.high) <= 4 * _MOST_BYTES
+        if worth_it and can_compile():
             answers = np.empty((len(self.roots), true.shape[1]))
             arrays = (
                 self.levels(),

@@ -14,7 +14,7 @@ import numpy as np
 from treeqra.budget import Budget
 from treeqra.engine.arrays import Integers
 from treeqra.engine.bdd.nodes import Bdd
-from treeqra.engine.compiled_loops import compiled
+from treeqra.engine.compiled_loops import can_compile, compiled
 
 _COMPILE_FROM = 15_000
 _BATCH = 20_000
@@ -31,7 +31,8 @@ def minimal_sets(diagram: Bdd, high: Integers, low: Integers, root: int, budget:
     todo = np.flatnonzero(wanted[2:]) + 2
     kernel: Any
     view: Any
-    kernel, view = (compiled(_extend), np.asarray) if len(todo) >= _COMPILE_FROM else (_extend, memoryview)
+    fast = len(todo) >= _COMPILE_FROM and can_compile()
+    kernel, view = (compiled(_extend), np.asarray) if fast else (_extend, memoryview)
     answers = np.arange(len(level), dtype=np.int32)
     stack = np.zeros((len(diagram.sizes) + 3, 4), dtype=np.int32)
     table = np.array([[len(diagram.sizes), 0, 0, 0]] * 2, dtype=np.int32)

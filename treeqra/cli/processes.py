@@ -1,0 +1,115 @@
+"""Worker processes that end with their parent, however it ends.
+
+Each has two pipes of its own, so either side sees at once that the other has gone. The workers of
+`ProcessPoolExecutor` share theirs: they outlive a killed parent, and one that is killed in mid-answer hangs the pool.
+"""
+
+from __future__ import annotations
+
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
+from contextlib import suppress
+from queue import SimpleQueue
+from typing import Any, TypeVar
+
+from treeqra.cli import machine
+from treeqra.errors import BudgetError
+
+T = TypeVar("T")
+_START = "import sys; sys.path[:] = sys.argv[1:]; from treeqra.cli.processes import serve; serve()"
+
+
+class Processes(ThreadPoolExecutor):
+    """Each thread hands its tasks to one process, which it starts with the first of them."""
+
+    def __init__(self, jobs: int) -> None:
+        super().__init__(jobs)
+        self._workers: dict[int, subprocess.Popen[bytes]] = {}
+        self._starting = threading.Lock()
+        self._stopped = False
+
+    def submit(self, work: Callable[..., T], /, *arguments: Any, **named: Any) -> Future[T]:
+        try:
+            return super().submit(self._hand_over, (work, arguments, named))
+        except RuntimeError as error:
+            raise _cannot_start(error) from None
+
+    def stop(self) -> None:
+        """Does not wait for the tasks that are under way."""
+        with self._starting:
+            self._stopped = True
+        for worker in self._workers.values():
+            worker.kill()
+        self.shutdown(cancel_futures=True)
+        for worker in self._workers.values():
+            with suppress(OSError), worker:  # Closes its pipes, and waits for it.
+                pass
+
+    def _worker(self) -> subprocess.Popen[bytes]:
+        thread = threading.get_ident()
+        with self._starting:
+            if self._stopped:
+                raise BrokenExecutor
+            if thread not in self._workers:
+                try:
+                    self._workers[thread] = subprocess.Popen(
+                        [sys.executable, "-c", _START, *sys.path],
+                        stdin=subprocess.PIPE,
+                        stdout=subprocess.PIPE,
+                        stderr=subprocess.DEVNULL,
+                    )
+                except OSError as error:
+                    raise _cannot_start(error) from None
+            return self._workers[thread]
+
+    def _hand_over(self, task: object) -> Any:
+        worker, message = self._worker(), pickle.dumps(task)
+        assert worker.stdin and worker.stdout
+        try:
+            pickle.dump(message, worker.stdin)
+            worker.stdin.flush()
+            answer, failure = pickle.load(worker.stdout)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            raise BrokenExecutor from None
+        if failure:
+            raise failure
+        return answer
+
+
+def _cannot_start(error: Exception) -> BudgetError:
+    return BudgetError(f"cannot start a worker ({error}); try fewer workers")
+
+
+def serve() -> None:
+    """A worker's whole life. Ctrl-C is left to the parent."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    machine.prepare()
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # A function that prints must not write into an answer.
+    messages: SimpleQueue[bytes] = SimpleQueue()
+
+    def listen() -> None:
+        try:
+            while True:
+                messages.put(pickle.load(sys.stdin.buffer))
+        finally:
+            os._exit(0)
+
+    threading.Thread(target=listen, daemon=True).start()
+    try:
+        while True:
+            try:
+                work, arguments, named = pickle.loads(messages.get())
+                outcome = work(*arguments, **named), None
+            except Exception as error:
+                outcome = None, error
+            pickle.dump(outcome, answers)
+            answers.flush()
+    finally:
+        os._exit(1)
