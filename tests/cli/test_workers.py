@@ -90,9 +90,9 @@ def test_answers_come_in_order_and_errors_come_back():
 
 
 def test_a_pool_of_the_users_own_that_loses_a_worker():
-    with ProcessPoolExecutor(1, get_context("spawn"), os._exit, (1,)) as pool:
-        with pytest.raises(treeqra.BudgetError, match="worker was killed"):
-            treeqra.loads(MODEL).sample(executor=pool)
+    pool = ProcessPoolExecutor(1, get_context("spawn"), os._exit, (1,))
+    with pool, pytest.raises(treeqra.BudgetError, match="worker was killed"):
+        treeqra.loads(MODEL).sample(executor=pool)
 
 
 class Stuck(Executor):

@@ -83,7 +83,7 @@ def test_top_gates_are_seen_through_functions(model, tops):
 @pytest.mark.parametrize(
     ("logic", "parts"),
     [
-        ("if a then b else s", {"0.029", "0.02", "9.000e-3", "OR", "AND", "NOT"}),
+        ("if a then b else s", {"0.029", "0.02", "0.9", "a *", "OR", "AND", "NOT"}),
         ("a != b", {"0.26", "XOR", "a", "b"}),
         ("a == b", {"0.74", "0.26", "XOR", "NOT"}),
         ("a and 1 == 2", {"1 == 2"}),

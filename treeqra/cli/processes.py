@@ -102,6 +102,7 @@ def serve() -> None:
             os._exit(0)
 
     threading.Thread(target=listen, daemon=True).start()
+    outcome: tuple[object, Exception | None]
     try:
         while True:
             try:

@@ -29,22 +29,31 @@ def sampling_options(samples: int, workers: bool = True) -> Callable[[Callable[.
 
 
 @contextmanager
+def _without_logs() -> Iterator[None]:
+    """Dask logs a lost scheduler with tracebacks."""
+    import logging
+
+    logging.disable()
+    try:
+        yield
+    finally:
+        logging.disable(logging.NOTSET)
+
+
+@contextmanager
 def workers(jobs: int, scheduler: str | None) -> Iterator[Executor | None]:
     if scheduler and jobs > 1:
         raise InputError("give either --jobs or --scheduler")
     if scheduler:
-        import logging
-
         try:
             from distributed import Client
 
-            logging.getLogger("distributed").setLevel(logging.CRITICAL + 1)  # It logs a lost peer with a traceback.
             client: Any = Client(scheduler, timeout=10)
         except ImportError:
             raise InputError("--scheduler needs Dask", hint='install it with: pip install "treeqra[dask]"') from None
         except (OSError, ValueError, RuntimeError) as error:
             raise InputError(f"cannot reach the scheduler at '{scheduler}': {error}") from None
-        with client:
+        with _without_logs(), client:
             yield client.get_executor(pure=False)
     elif jobs > 1:
         from treeqra.cli.processes import Processes

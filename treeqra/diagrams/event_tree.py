@@ -101,7 +101,7 @@ def questions_at(model: WorkingCopy, order: list[int]) -> dict[str, Question]:
             if isinstance(node, s.Fork | s.Given):
                 written.setdefault((tree.name, node.place), []).append(node)
     found: dict[str, Question] = {}
-    for junction in (model.flow.junctions[index] for index in order):
+    for junction in (model.flow.junctions[index] for index in sorted(order)):  # Forks side by side, as written.
         if junction.kind in ("fork", "given"):
             name = junction.name
             text = f"Given {name}" if junction.kind == "given" else model.label(name) or name

@@ -34,9 +34,8 @@ def picture(dot: str, form: str, longest_side: float) -> bytes:
         dpi = min(_DPI, int(72 * _MOST_PIXELS_A_SIDE / longest_side))
         graph.graph_attr["dpi"] = str(dpi)
         width, height = dot.rpartition('pos="')[2].partition('"')[0].split(",")  # The last node marks the corner.
-        need_memory(
-            _GRAPHVIZ_MEGABYTES / 2 + abs(float(width) * float(height)) * (dpi / 72) ** 2 * _MEGABYTES_PER_PIXEL
-        )
+        pixels = abs(float(width) * float(height)) * (dpi / 72) ** 2
+        need_memory(_GRAPHVIZ_MEGABYTES / 2 + pixels * _MEGABYTES_PER_PIXEL)
     try:
         with warnings.catch_warnings(action="ignore"), _quiet():
             drawn: bytes = graph.draw(format=form, prog="nop2")

@@ -118,6 +118,9 @@ def _uses(
             found.update({name: times * count for name, count in body.items() if name not in names})
             given = [*zip(names, expression.arguments, strict=False), *((n.name, v) for n, v in expression.named)]
             waiting += ((argument, times * max(1, body[name])) for name, argument in reversed(given))
+        elif isinstance(expression, s.Operation) and expression.operator == "if":
+            condition, then, otherwise = expression.operands
+            waiting += [(otherwise, times), (then, times), (condition, 2 * times)]  # It guards both sides.
         else:
             waiting += ((part, times) for part in reversed(expression.parts()))
     return found
