@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import signal
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import reduce
@@ -30,6 +29,18 @@ def sampling_options(samples: int, workers: bool = True) -> Callable[[Callable[.
 
 
 @contextmanager
+def _without_logs() -> Iterator[None]:
+    """Dask logs a lost scheduler with tracebacks."""
+    import logging
+
+    logging.disable()
+    try:
+        yield
+    finally:
+        logging.disable(logging.NOTSET)
+
+
+@contextmanager
 def workers(jobs: int, scheduler: str | None) -> Iterator[Executor | None]:
     if scheduler and jobs > 1:
         raise InputError("give either --jobs or --scheduler")
@@ -42,23 +53,15 @@ def workers(jobs: int, scheduler: str | None) -> Iterator[Executor | None]:
             raise InputError("--scheduler needs Dask", hint='install it with: pip install "treeqra[dask]"') from None
         except (OSError, ValueError, RuntimeError) as error:
             raise InputError(f"cannot reach the scheduler at '{scheduler}': {error}") from None
-        with client:
+        with _without_logs(), client:
             yield client.get_executor(pure=False)
     elif jobs > 1:
-        import multiprocessing
-        from concurrent.futures import ProcessPoolExecutor
+        from treeqra.cli.processes import Processes
 
-        # A fork would copy the solver's threads in mid-step. Ctrl-C is left to this process.
-        pool = ProcessPoolExecutor(
-            jobs, multiprocessing.get_context("spawn"), signal.signal, (signal.SIGINT, signal.SIG_IGN)
-        )
+        pool = Processes(jobs)
         try:
             yield pool
-        except BaseException:
-            for child in multiprocessing.active_children():
-                child.terminate()
-            raise
         finally:
-            pool.shutdown(cancel_futures=True)
+            pool.stop()
     else:
         yield None
