@@ -28,3 +28,14 @@ def test_other_endings_are_kept(tmp_path, form, names):
     for name in names.split():
         text.save(tmp_path / name)
         assert (tmp_path / name).read_bytes() == text.text.encode()
+
+
+@pytest.mark.parametrize(
+    ("command", "form", "wrong"),
+    [("report", "html", "x.pdf"), ("convert", "xml", "x.json"), ("run", "csv", "x.xls"), ("draw", "svg", "x.jpg")],
+)
+def test_the_format_flag_against_the_ending(cli, write, tmp_path, command, form, wrong):
+    model = write("m.tree", "event a = 0.1  gate top = a")
+    done = cli(command, model, "--format", form, "-o", wrong)
+    assert done.code == 2 and f"end it in .{form}" in done.err and not (tmp_path / wrong).exists()
+    assert cli(command, model, "--format", form, "-o", "x.txt").code == 0

@@ -23,6 +23,7 @@ from treeqra.engine.arrays import Floats
 from treeqra.errors import Diagnostic, InputError
 from treeqra.evaluation.evaluator import Evaluation
 from treeqra.evaluation.sampling import Sampler, Trouble, account, check_sampling, sampler
+from treeqra.evaluation.tasks import mapped
 from treeqra.library.maths import normal_cdf
 from treeqra.model.terms import Num
 from treeqra.model.units import ONE
@@ -306,7 +307,7 @@ def _with_sobol(
 
 def _sampled(work: Sampler, quantiles: Floats, executor: Executor | None, troubles: Counter[Trouble]) -> Floats:
     parts = np.array_split(quantiles, max(1, quantiles.shape[1] // _SOBOL_BLOCK), axis=1)
-    blocks = list(executor.map(work.evaluate, parts) if executor else map(work.evaluate, parts))
+    blocks = list(mapped(executor, work.evaluate, parts))
     for block in blocks:
         troubles += block.troubles
     return np.concatenate([block.values[0] for block in blocks])

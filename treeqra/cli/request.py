@@ -19,6 +19,7 @@ from treeqra.budget import DEFAULT_MEGABYTES, DEFAULT_SECONDS, limits
 from treeqra.cli.console import NOT_MET, OVER_BUDGET, on_terminal, progress_bar, put, say, tell_warnings
 from treeqra.errors import BudgetError, InputError
 from treeqra.files import refuse_to_overwrite, write_whole
+from treeqra.render.endings import refuse_other_ending
 from treeqra.render.formats import BINARY_FORMATS, TABLE_FORMATS, format_of
 
 if TYPE_CHECKING:
@@ -69,8 +70,8 @@ class Request:
 
     @property
     def form(self) -> str:
-        if self.format and self.output and self.output.suffix[1:].lower() in set(self.formats) - {self.format}:
-            raise InputError(f"--format {self.format} does not fit the name '{self.output}'")
+        if self.format and self.output:
+            refuse_other_ending(self.output, self.format)
         form = self.format or (format_of(self.output, self.formats) if self.output else self.formats[0])
         if not self.output and on_terminal() and form in (*BINARY_FORMATS, "svg", "html"):
             raise InputError("name the file to write", hint=f"add: -o NAME.{form}")
