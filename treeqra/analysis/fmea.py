@@ -11,9 +11,11 @@ from pathlib import Path
 from treeqra.analysis.shared.answer import Answer
 from treeqra.errors import Diagnostic, InputError, Place, Source
 from treeqra.files import read_bytes
-from treeqra.formats.grids import Row
-from treeqra.formats.sheets import Sheet, key_of, read_sheet, text_of
+from treeqra.formats.cells import Row, Uncalculated, key_of, letters
+from treeqra.formats.headers import Column
+from treeqra.formats.sheets import read_sheet
 from treeqra.formats.starter_tree import starter_tree
+from treeqra.formats.tables import Table
 
 _HEADERS = {
     "component": "component|components|item|part|system|subsystem",
@@ -26,6 +28,7 @@ _HEADERS = {
     "rpn": "rpn|risk priority number",
 }
 _REQUIRED = ("component", "mode", "severity", "occurrence")
+_RATINGS = ("severity", "occurrence", "detection")
 _TRIMMINGS = re.compile(r"\s*[\[(][^\])]*[\])]|^potential | (rating|rank|score)$|[.:*]")
 
 
@@ -72,26 +75,22 @@ class Fmea(Answer):
 
 
 def fmea(path: Path, sheet: str | None = None, decimal: str | None = None, encoding: str | None = None) -> Fmea:
-    table = read_sheet(read_bytes(path), path, sheet, decimal, encoding)
-    found = table.table(lambda keys: _columns(keys).keys() >= {*_REQUIRED})
-    if found is None:
-        missing = [name for name in _REQUIRED if name not in _columns(list(map(key_of, table.headers())))]
+    worksheet = read_sheet(read_bytes(path), path, sheet, decimal, encoding)
+    table = worksheet.table(lambda keys: _columns(keys).keys() >= {*_REQUIRED})
+    if table is None:
+        titles = [key_of(title) for header in worksheet.headers() for title in header.split(" / ")]
+        missing = [name for name in _REQUIRED if name not in _columns(titles)] or _REQUIRED
         hint = "a worksheet has columns for component, failure mode, severity and occurrence"
         raise InputError(f"there is no column for {' or '.join(missing)}", Place(Source(str(path))), hint)
-    header, rows = found
-    keys = list(map(key_of, header.cells))
-    problems = [
-        Diagnostic("error", f"{len(twins)} columns could be the {name}", table.place(header), "rename all but one")
-        for name, twins in _columns(keys).items()
-        if len(twins) > 1
-    ]
-    problems += table.warnings
-    columns = {name: twins[0] for name, twins in _columns(keys).items()}
-    if unread := [
-        text_of(cell) for index, cell in enumerate(header.cells) if cell != "" and index not in columns.values()
-    ]:
+    problems, header = list(worksheet.warnings), table.header
+    columns = _fields(table, problems)
+    read = {"", *(table.title(table.columns[index]) for index in columns.values())}
+    if unread := [title for title in map(table.title, table.columns) if title not in read]:
         problems.append(Diagnostic("warning", f"these columns are not read: {', '.join(unread)}", table.place(header)))
-    modes = list(_modes(table, table.without_summaries(rows, problems), columns, problems))
+    rows = table.without_summaries(problems)
+    modes = list(_modes(table, rows, columns, problems))
+    used = {mode.row for mode in modes}
+    problems += table.doubts([row for row in rows if row.number in used], columns.values())
     if not modes and not any(found.severity == "error" for found in problems):
         raise InputError("the worksheet has no failure modes", table.place(header))
     if any(found.severity == "error" for found in problems):
@@ -101,7 +100,7 @@ def fmea(path: Path, sheet: str | None = None, decimal: str | None = None, encod
         by_component.setdefault(mode.component, []).append(mode.rpn)
     ranked = sorted(by_component.items(), key=lambda pair: -sum(pair[1]))
     return Fmea(
-        model=table.name,
+        model=worksheet.name,
         warnings=problems,
         modes=sorted(modes, key=lambda mode: (-mode.rpn, -mode.severity)),
         components={name: Component(len(numbers), sum(numbers), max(numbers)) for name, numbers in ranked},
@@ -118,21 +117,42 @@ def _columns(keys: list[str]) -> dict[str, list[int]]:
     return columns
 
 
-def _modes(table: Sheet, rows: list[Row], columns: dict[str, int], problems: list[Diagnostic]) -> Iterator[Mode]:
+def _fields(table: Table, problems: list[Diagnostic]) -> dict[str, int]:
+    """The column of each field. Of words under one merged title, the first column is read; of ratings, none."""
+    titles = table.names()
+    fields = {}
+    for name, found in _columns([key_of(title) for _, title in titles]).items():
+        twins: list[Column] = list(dict.fromkeys(titles[index][0] for index in found))
+        if table.share_a_title(twins):
+            twins = table.with_numbers(twins) if name in (*_RATINGS, "rpn") else twins[:1]
+        if len(twins) > 1:
+            choices = ", ".join(f"{letters(twin.position)} ('{twin.title}')" for twin in twins)
+            message = f"{len(twins)} columns could be the {name}: {choices}"
+            hint = "give that header to one column alone" if table.share_a_title(twins) else "rename all but one"
+            problems.append(Diagnostic("error", message, table.place(table.header), hint))
+        fields[name] = twins[0].position
+    return fields
+
+
+def _modes(table: Table, rows: list[Row], columns: dict[str, int], problems: list[Diagnostic]) -> Iterator[Mode]:
     component, spellings = "", dict[str, str]()
+    rated: set[tuple[str, ...]] = set()
     for row in rows:
-        texts, place = {name: text_of(row.cells[index]) for name, index in columns.items()}, table.place(row)
-        component = spellings.setdefault(key_of(texts["component"]), texts["component"]) or component
-        if not any(text for name, text in texts.items() if name != "component"):
-            continue  # A component's heading.
+        place = table.place(row)
+        addresses = tuple(table.address(row, index) for name, index in columns.items() if name in ("mode", *_RATINGS))
+        if addresses in rated:
+            continue  # The mode and its ratings are merged over several rows.
+        rated.add(addresses)
         try:
+            # An RPN is only checked, so it need not have been calculated.
+            lacks_rpn = "rpn" in columns and isinstance(table.entry(row, columns["rpn"]), Uncalculated)
+            texts = {name: table.text(row, index) for name, index in columns.items() if name != "rpn" or not lacks_rpn}
+            component = spellings.setdefault(key_of(texts["component"]), texts["component"]) or component
+            if not any(text for name, text in texts.items() if name != "component"):
+                continue  # A component's heading.
             if not component or not texts["mode"]:
                 raise InputError(f"this row has no {'failure mode' if component else 'component'}", place)
-            ratings = {
-                name: _whole(table.number(row, columns[name]))
-                for name in ("severity", "occurrence", "detection")
-                if name in columns
-            }
+            ratings = {name: _whole(table.number(row, columns[name])) for name in _RATINGS if name in columns}
             stated = table.number(row, columns["rpn"]) if texts.get("rpn") and texts["rpn"][0] != "=" else None
         except InputError as error:
             problems += error.diagnostics

@@ -5,29 +5,23 @@ from __future__ import annotations
 import csv
 import io
 import re
-import warnings
 import zipfile
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from treeqra.errors import Diagnostic, InputError, Place, Source, choose_from
 from treeqra.files import MAX_FILE_BYTES, decode, marked_encoding
+from treeqra.formats.cells import Row
+from treeqra.formats.workbooks import Workbook
 
 _MOST_CELLS = 5_000_000
 _SEPARATORS = "\t;,"
-
-Cell = str | float
-"""Only a workbook knows that a cell is a number; a text file's cells are all text."""
-
-
-class Percentage(float):
-    """A number that the table shows as a percentage. Its value is the fraction."""
-
-
-class Row(NamedTuple):
-    number: int
-    cells: list[Cell]
+_ENCODINGS = (
+    'give its encoding: encoding = "cp932" in a model, or --encoding cp932, for Shift-JIS; '
+    "cp1251 for Cyrillic, gb18030 for Chinese; or save it as CSV UTF-8"
+)
 
 
 class Grid(NamedTuple):
@@ -37,6 +31,15 @@ class Grid(NamedTuple):
     rows: list[Row]
     separator: str = ""
     warnings: tuple[Diagnostic, ...] = ()
+    hidden_columns: frozenset[int] = frozenset()
+    doubt: str = ""  # Why a name that the file shows may not be found.
+
+    @property
+    def name(self) -> str:
+        return Path(self.source.name).name
+
+    def place(self, row: Row) -> Place:
+        return Place(self.source, row.number)
 
 
 def read_grid(data: bytes, path: Path, sheet: str | None, encoding: str | None) -> Grid:
@@ -48,27 +51,36 @@ def read_grid(data: bytes, path: Path, sheet: str | None, encoding: str | None) 
     elif sheet is not None:
         raise InputError("only a workbook has sheets", whole_file)
     else:
-        grid = _delimited(Source(str(path), decode(data, str(path), encoding)))
-        # Western text seldom has two such letters in a row; other code pages read as Windows-1252 do.
-        guessed = not encoding and not marked_encoding(data) and data.decode(errors="ignore").encode() != data
-        if guessed and (odd := re.search("[^\0-\x7f]{2,}", grid.source.text)):
-            message = f"the file is not UTF-8, and reads as '{odd[0][:12]}' in Windows-1252"
-            grid = grid._replace(
-                warnings=(Diagnostic("warning", message, whole_file, "if that is wrong, give its encoding"),)
-            )
+        grid = _text(data, whole_file, encoding)
     if not grid.rows:
         raise InputError("the table is empty", whole_file)
     return grid
 
 
+def _text(data: bytes, whole_file: Place, encoding: str | None) -> Grid:
+    name, marked = whole_file.source.name, marked_encoding(data)
+    try:
+        text = decode(data, name, encoding)
+    except InputError as error:
+        if marked or b"\0" in data:
+            raise
+        raise InputError(replace(found, hint=_ENCODINGS) for found in error.diagnostics) from None
+    grid = _delimited(Source(name, text))
+    if encoding or marked or data.decode(errors="ignore").encode() == data:
+        return grid
+    grid = grid._replace(doubt=f"the file is not UTF-8, and was read as Windows-1252; if that is wrong, {_ENCODINGS}")
+    # Western text seldom has two such letters in a row; other code pages read as Windows-1252 do.
+    if odd := re.search("[^\0-\x7f]{2,}|(ƒ.){2,}", text):
+        message = f"the file is not UTF-8, and reads as '{odd[0][:12]}' in Windows-1252"
+        return grid._replace(warnings=(Diagnostic("warning", message, whole_file, f"if that is wrong, {_ENCODINGS}"),))
+    return grid
+
+
 def _tidy(rows: list[Row]) -> list[Row]:
-    tidied = [
-        Row(number, [cell.strip() if isinstance(cell, str) else cell for cell in cells]) for number, cells in rows
-    ]
-    for row in tidied:
+    for row in rows:
         while row.cells and row.cells[-1] == "":
             row.cells.pop()
-    return [row for row in tidied if row.cells]
+    return [row for row in rows if row.cells]
 
 
 def _split(text: str, separator: str, source: Source, strict: bool) -> list[Row]:
@@ -91,7 +103,8 @@ def _delimited(source: Source) -> Grid:
     else:
         separator = max(_SEPARATORS, key=lambda candidate: _evenly_split(text[:100_000], candidate, source))
     text = re.sub(rf'" +(?={re.escape(separator)}|$)', '"', text, flags=re.MULTILINE)
-    return Grid(source, _tidy(_split(text, separator, source, strict=True)), separator)
+    rows = _split(text, separator, source, strict=True)
+    return Grid(source, _tidy([Row(row.number, [str(cell).strip() for cell in row.cells]) for row in rows]), separator)
 
 
 def _evenly_split(text: str, separator: str, source: Source) -> int:
@@ -109,51 +122,30 @@ def _workbook(data: bytes, whole_file: Place, name: str | None) -> Grid:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(member.file_size for member in archive.infolist()) > 4 * MAX_FILE_BYTES:
-                raise InputError(f"the workbook unpacks to over {MAX_FILE_BYTES >> 18} MB", whole_file)
-        values, formulas = (_sheets(data, cached, whole_file) for cached in (True, False))
-    except InputError:
-        raise
+                raise InputError(f"the workbook unpacks to over {MAX_FILE_BYTES >> 18} MB")
+            book = Workbook(archive, _MOST_CELLS)
+            filled = book.filled_sheets()
+            title = _choose(name, filled, book.hidden)
+            sheet = book.sheet(title)
+    except InputError as error:
+        raise InputError(replace(found, place=whole_file) for found in error.diagnostics) from None
     except Exception as error:  # A damaged workbook raises errors of every kind.
         raise InputError(f"this is not a readable XLSX workbook ({error})", whole_file) from None
-    filled = [title for title, rows in formulas.items() if any(cell is not None for row in rows for cell in row)]
-    chosen = [title for title in filled if name is None or title.strip().casefold() == name.strip().casefold()]
-    if not chosen and name is not None:
-        raise InputError(f"the workbook has no sheet '{name}'", whole_file, choose_from(name, filled))
+    source = Source(whole_file.source.name + (f"[{title}]" if len(filled) > 1 else ""))
+    hidden = Diagnostic("warning", f"the sheet '{title}' is hidden, but is read", Place(source))
+    warnings = (hidden,) if title in book.hidden else ()
+    return Grid(source, _tidy(sheet.rows), "", warnings, frozenset(sheet.hidden_columns))
+
+
+def _choose(name: str | None, filled: list[str], hidden: set[str]) -> str:
+    if name is None:
+        chosen = [title for title in filled if title not in hidden] or filled
+    else:
+        chosen = [title for title in filled if title.strip().casefold() == name.strip().casefold()]
+        if not chosen:
+            raise InputError(f"the workbook has no sheet '{name}'", hint=choose_from(name, filled))
     if len(chosen) > 1:
-        raise InputError("the workbook has several sheets", whole_file, f"name the sheet: {', '.join(chosen)}")
-    rows = [
-        Row(number, list(map(_workbook_cell, cells, formulas[title][number - 1])))
-        for title in chosen
-        for number, cells in enumerate(values[title], 1)
-    ]
-    suffix = f"[{chosen[0]}]" if len(filled) > 1 else ""
-    return Grid(Source(whole_file.source.name + suffix), _tidy(rows))
-
-
-def _sheets(data: bytes, cached: bool, whole_file: Place) -> dict[str, list[tuple[Any, ...]]]:
-    from openpyxl import load_workbook
-
-    sheets: dict[str, list[tuple[Any, ...]]] = {}
-    cells = 0
-    with warnings.catch_warnings(action="ignore"):
-        for sheet in load_workbook(io.BytesIO(data), read_only=True, data_only=cached).worksheets:
-            sheet.reset_dimensions()  # Some programs state a wrong size, which would cut rows off.
-            rows = sheets[sheet.title] = []
-            for row in sheet.iter_rows():
-                cells += len(row) + 1
-                if cells > _MOST_CELLS:
-                    raise InputError(f"the workbook has more than {_MOST_CELLS:,} cells", whole_file)
-                rows.append(tuple(map(_stored, row)))
-    return sheets
-
-
-def _stored(cell: Any) -> Any:
-    percent = type(cell.value) in (int, float) and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")
-    return Percentage(cell.value) if percent else cell.value
-
-
-def _workbook_cell(value: Any, written: Any) -> Cell:
-    """A formula that was never calculated stays visible, so that it is not taken for an empty cell."""
-    if value is None:
-        return "" if written is None else str(getattr(written, "text", written))
-    return value if isinstance(value, float) else float(value) if type(value) is int else str(value)
+        raise InputError("the workbook has several sheets", hint=f"name the sheet: {', '.join(chosen)}")
+    if not chosen:
+        raise InputError("the table is empty")
+    return chosen[0]

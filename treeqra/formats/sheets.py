@@ -1,30 +1,36 @@
-"""A table under its header: the one reader behind `cell`, `column` and FMEA worksheets."""
+"""Finds columns by their headers and rows by their names: the one reader behind `cell`, `column` and FMEA."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
-from functools import cache
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 from pathlib import Path
+from typing import NamedTuple
 
-from treeqra.errors import Diagnostic, InputError, Place, choose_from, did_you_mean
-from treeqra.formats.cells import evident_mark, readings
-from treeqra.formats.grids import Cell, Grid, Percentage, Row, read_grid
-from treeqra.language.words import canonical
+from treeqra.errors import Diagnostic, InputError, choose_from, did_you_mean
+from treeqra.formats.cells import Row, Uncalculated, is_date, is_number, key_of, letters, levelled, text_of
+from treeqra.formats.grids import Grid, read_grid
+from treeqra.formats.headers import BRACKETED, Column, Header, read_header
+from treeqra.formats.tables import Table
+from treeqra.formats.workbook_cells import RECALCULATE
 
 _MARKS = {".": ".", "point": ".", ",": ",", "comma": ","}
 _HEADER_WITHIN = 50
-_SUMMARIES = frozenset({"total", "sum", "mean", "average", "median", "subtotal", "grand total"})
-_STATED_UNIT = re.compile(r"\s*[\[(]([^\])]*)[\])]$")
 
 
-def text_of(cell: Cell) -> str:
-    return " ".join(cell.split()) if isinstance(cell, str) else f"{cell:.15g}"
+class Reading(NamedTuple):
+    values: list[float]
+    origin: str
+    unit: str  # As the sheet states it. It is not applied.
+    warnings: list[Diagnostic]
 
 
-def key_of(cell: Cell) -> str:
-    """A header or a row's name, whatever its letter case and spacing."""
-    return canonical(" ".join(text_of(cell).replace("_", " ").split())).casefold()
+class _Found(NamedTuple):
+    table: Table
+    column: Column
+    title: str
+    warnings: list[Diagnostic]
 
 
 def read_sheet(
@@ -38,148 +44,229 @@ def read_sheet(
 class Sheet:
     def __init__(self, grid: Grid, decimal: str | None) -> None:
         self._grid, self._decimal = grid, decimal
-        self.warnings = list(grid.warnings)
-        self.name = Path(grid.source.name).name
-        self._mark = cache(self._mark_of_column)
+        self.name = grid.name
+        self.warnings = list(grid.warnings)  # About the sheet as a whole.
+        self._under = cache(self._find_column)
         self._named = cache(self._rows_by_name)
+        self._header_at = cache(lambda index: read_header(grid.rows, index))
 
-    def place(self, row: Row) -> Place:
-        return Place(self._grid.source, row.number)
+    def cell(self, row_name: str, column_name: str, by: str | None = None) -> Reading:
+        """The number in the row that has a name."""
+        found, key = self._under(column_name), key_of(row_name)
+        table, column = found.table, found.column.position
+        naming, indexes = self._named(column_name, by)
+        rows = next((index[one] for one, index in zip((key, _loose(key)), indexes, strict=True) if one in index), None)
+        if rows is None:
+            raise self._no_row(row_name, table, naming)
+        # A name that is merged over rows is clear if they show one value.
+        filled = [row for row in rows if table.entry(row, column) != ""] or rows[:1]
+        is_merged = any(len({table.address(row, index) for row in rows}) == 1 for index in naming)
+        if len(rows) > 1 and not (is_merged and len({table.address(row, column) for row in filled}) == 1):
+            first, second, *_ = filled if is_merged else rows
+            hidden = "".join(f"; row {row.number} is hidden" for row in (first, second) if row.hidden)
+            hint = 'name the row by another column: by = "HEADER"' if is_merged else "rename one"
+            message = f"'{row_name}' is in rows {first.number} and {second.number}{hidden}"
+            raise InputError(message, table.place(second), hint)
+        row = filled[0]
+        named_in = [index for index in naming if _loose(key_of(table.shown(row, index))) == _loose(key)][:1]
+        warnings = table.doubts([row], [column, *named_in])
+        # This is how a name that was merged over rows comes out in a text file.
+        below = table.below(row) if by is None else None
+        if below and is_number(below.at(column)) and all(table.shown(below, index) == "" for index in named_in):
+            message = f"this row has no name, so it may be '{row_name}' too; row {row.number} is read"
+            warnings.append(Diagnostic("warning", message, table.place(below)))
+        return self._reading(found, [row], f"row {row.number} ({row_name})", warnings)
 
-    def table(self, is_header: Callable[[list[str]], bool]) -> tuple[Row, list[Row]] | None:
-        """The header, which a title may precede, and the rows below it, made as wide as it is."""
+    def column(self, name: str) -> Reading:
+        """The numbers under a header. Columns may differ in length."""
+        found, warnings = self._under(name), list[Diagnostic]()
+        table, column = found.table, found.column.position
+        rows = table.without_summaries(warnings)
+        cells: dict[str, Row] = {}
+        for row in rows:
+            address = table.address(row, column)
+            if table.entry(row, column) != "" and cells.setdefault(address, row) is not row:
+                message = f"{address} is merged over several rows, and counts once"
+                warnings.append(Diagnostic("warning", message, table.place(cells[address])))
+        if not (filled := list(cells.values())):
+            raise InputError(f"the column '{found.title}' of '{self.name}' is empty")
+        if gaps := [row for row in rows if table.entry(row, column) == ""]:
+            others = f", and so are {len(gaps) - 1} more" if len(gaps) > 1 else ""
+            message = f"this row has no '{found.title}' and is left out{others}"
+            warnings.append(Diagnostic("warning", message, table.place(gaps[0])))
+        warnings += table.doubts(filled, [column], _naming(table)[:1])
+        return self._reading(found, filled, f"rows {filled[0].number} to {filled[-1].number}", warnings)
+
+    def row_names(self, column_name: str, warnings: list[Diagnostic], by: str | None = None) -> list[str]:
+        """In order, the names by which `cell` finds the rows of the table that has a column."""
+        table, naming = self._under(column_name).table, self._named(column_name, by)[0][0]
+        names: dict[str, str] = {}
+        for row in table.without_summaries(warnings):
+            if name := table.text(*table.start(row, naming)):
+                names.setdefault(key_of(name), name.removesuffix(" 00:00:00"))
+            else:
+                warnings.append(Diagnostic("warning", "this row has no name, and is left out", table.place(row)))
+        return list(names.values())
+
+    def table(self, is_header: Callable[[list[str]], object]) -> Table | None:
+        """The table whose header has certain keys. A title may precede it."""
         rows = self._grid.rows
         found = [i for i, row in enumerate(rows) if is_header(list(map(key_of, row.cells)))]
         if not found or found[0] >= _HEADER_WITHIN:
-            return None
+            found = [i for i, header in self._layered() if is_header(_keys(header))][:1]
+            return self._table_at(found[0], None) if found else None
         index = max(found, key=lambda i: len(rows[i].cells))  # A title may be the same words as a header.
-        header = rows[index]
-        again = [rows[i] for i in found if list(map(key_of, rows[i].cells)) == list(map(key_of, header.cells))]
-        for other in (i for i in found if rows[i] not in again):
-            if other > index or any(map(_is_number, (cell for row in rows[other:index] for cell in row.cells))):
-                message = f"rows {rows[other].number} and {header.number} both look like the header"
-                raise InputError(message, self.place(rows[other]), "keep one table on a sheet")
-        body = [row for row in rows[rows.index(again[0]) + 1 :] if row not in again]
-        for row in body if self._grid.separator else ():
-            if len(row.cells) > len(header.cells):
-                hint = (
-                    f"put quotes round any cell that holds a '{self._grid.separator}', "
-                    "such as a number; each column needs a header"
-                )
-                raise InputError(
-                    f"this row has {len(row.cells)} cells, the header {len(header.cells)}", self.place(row), hint
-                )
-        return header, [Row(row.number, row.cells + [""] * (len(header.cells) - len(row.cells))) for row in body]
+        again = [i for i in found if list(map(key_of, rows[i].cells)) == list(map(key_of, rows[index].cells))]
+        start = self._start_of(again[0])
+        own = {tuple(map(key_of, row.cells)) for row in self._header_at(start).rows}
+        for other in (i for i in found if tuple(map(key_of, rows[i].cells)) not in own):
+            if other > index or any(map(is_number, (cell for row in rows[other:index] for cell in row.cells))):
+                message = f"rows {rows[other].number} and {rows[index].number} both look like the header"
+                raise InputError(message, self._grid.place(rows[other]), "keep one table on a sheet")
+        return self._table_at(start, again[0] - start)
 
     def headers(self) -> list[str]:
         """A guess, for messages."""
-        return [text_of(cell) for cell in max(self._grid.rows[:_HEADER_WITHIN], key=lambda row: len(row.cells)).cells]
+        rows = self._grid.rows
+        widest = max(range(len(rows))[:_HEADER_WITHIN], key=lambda i: len(rows[i].cells))
+        return [column.title for column in self._header_at(self._start_of(widest)).columns if column.title]
 
-    def number(self, row: Row, column: int) -> float:
-        cell = row.cells[column]
-        if not isinstance(cell, str):
-            return cell
-        found, mark = readings(cell), self._decimal or self._mark(column)
-        if mark in found or (len(set(found.values())) == 1 and not self._decimal):
-            value = found.get(mark or "", next(iter(found.values())))
-            return Percentage(value) if "%" in cell else value
-        where = f"cell {_letters(column)}{row.number}"
-        if len(found) > 1:
-            hint = 'say which mark is decimal: decimal = "." or decimal = "," in a model, --decimal on the command line'
-            raise InputError(f"{where}, '{cell}', may be {found['.']:g} or {found[',']:g}", self.place(row), hint)
-        hint = "open and save the workbook, so that its formulas have values" if cell.startswith("=") else ""
-        hint = f"the decimal mark was given as '{self._decimal}'" if found else hint
-        raise InputError(
-            f"{where}, '{cell[:40]}', is not a number" if cell else f"{where} is empty", self.place(row), hint
-        )
+    def _layered(self) -> Iterator[tuple[int, Header]]:
+        """Each place where a header of several rows may start."""
+        for index in range(len(self._grid.rows))[:_HEADER_WITHIN]:
+            if len((header := self._header_at(index)).columns[0].titles) > 1:
+                yield index, header
 
-    def _mark_of_column(self, column: int) -> str | None:
-        """Only a column's own cells are evidence: columns get pasted together from different sources."""
-        return evident_mark(
-            str(row.cells[column]) for row in self._grid.rows if isinstance(_at(row.cells, column), str)
-        )
+    def _start_of(self, index: int) -> int:
+        """Where the header that holds a row starts. A title over the whole table is no part of it."""
+        rows = self._grid.rows
+        for above in range(max(0, index - 3), index):
+            header = self._header_at(above)
+            tops = {column.titles[0] for column in header.columns if column.title}
+            if rows[index] in header.rows[: len(header.columns[0].titles)] and len(tops) > 1:
+                return above
+        return index
 
-    def _under(self, name: str) -> tuple[int, str, list[Row]]:
-        wanted = key_of(name)
+    def _table_at(self, start: int, level: int | None) -> Table:
+        grid, header = self._grid, self._header_at(start)
+        own, width = [list(map(key_of, row.cells)) for row in header.rows], max(len(row.cells) for row in header.rows)
+        body, repeated = list[Row](), 0  # A long table may have its header again on each page.
+        for row in grid.rows[start + len(header.rows) :]:
+            keys = list(map(key_of, row.cells))
+            if keys in own:
+                repeated = own.index(keys) + 1
+                continue
+            if 0 < repeated < len(own) and len(row.cells) > 1 and not any(map(is_number, row.cells)):
+                message = f"the header comes again, but rows {header.rows[repeated].number} and {row.number} differ"
+                raise InputError(message, grid.place(row), "keep one table on a sheet")
+            if grid.separator and len(row.cells) > width:
+                hint = f"put quotes round any cell that holds a '{grid.separator}', such as a number; "
+                message = f"this row has {len(row.cells)} cells, the header {width}"
+                raise InputError(message, grid.place(row), hint + "each column needs a header")
+            body.append(row)
+            repeated = 0
+        return Table(grid, header, level, body, self._decimal)
 
-        def matches(keys: Sequence[str]) -> list[int]:
-            exact = [index for index, key in enumerate(keys) if key == wanted]
-            return exact or [index for index, key in enumerate(keys) if _STATED_UNIT.sub("", key) == wanted]
+    def _find_column(self, name: str) -> _Found:
+        for matches in (partial(_matching, name, False), partial(_matching, name, True)):
+            if table := self.table(matches):
+                names = table.names()
+                if found := [names[index][0] for index in matches([key_of(one) for _, one in names])]:
+                    return self._one_of(name, table, list(dict.fromkeys(found)))
+        hint = choose_from(name, self.headers())
+        raise InputError(f"'{self.name}' has no column '{name}'", hint=self._with_doubt(name, hint))
 
-        table = self.table(lambda keys: bool(matches(keys)))
-        if table is None:
-            raise InputError(f"'{self.name}' has no column '{name}'", hint=choose_from(name, self.headers()))
-        header, rows = table
-        columns = matches(list(map(key_of, header.cells)))
+    def _one_of(self, name: str, table: Table, found: list[Column]) -> _Found:
+        """Never the first of several in silence: that is as a rule a lower limit."""
+        place = table.place(table.header)
+        titles = list(dict.fromkeys(column.title for column in found))
+        columns = table.with_numbers(found)
+        choices = "name one: " + ", ".join(f'"{title}"' for title in titles)
+        span = f"columns {', '.join(letters(column.position) for column in found)}"
+        if not table.share_a_title(found):
+            hint = choices if len(titles) == len(found) else "rename one"
+            raise InputError(f"more than one column is headed '{name}'", place, hint)
+        if len(titles) == 1 and not any(is_number(row.at(one.position)) for row in table.rows for one in columns):
+            columns = columns[:1]  # A wide column of names.
         if len(columns) > 1:
-            raise InputError(f"more than one column is headed '{name}'", self.place(header), "rename one")
-        return columns[0], text_of(header.cells[columns[0]]), rows
-
-    def _rows_by_name(self, column_name: str, by: str | None) -> tuple[int, str, dict[str, list[Row]]]:
-        """Rows are named in the column `by`; or else in the first, and the first that holds words."""
-        column, header, rows = self._under(column_name)
-        worded = (
-            i
-            for i in range(len(rows[0].cells) if rows else 0)
-            if any(row.cells[i] != "" and not _is_number(row.cells[i]) for row in rows)
-        )
-        naming = {0, next(worded, 0)} if by is None else {self._under(by)[0]}
-        named: dict[str, list[Row]] = {}
-        for row in rows:
-            for key in {key_of(row.cells[index]) for index in naming} - {""}:
-                named.setdefault(key, []).append(row)
-        return column, header, named
-
-    def cell(self, row_name: str, column_name: str, by: str | None = None) -> tuple[float, str]:
-        """The number in the row that has a name, and where it came from."""
-        column, header, named = self._named(column_name, by)
-        rows = named.get(key_of(row_name), [])
-        if not rows:
-            raise InputError(
-                f"'{self.name}' has no row '{row_name}'",
-                hint=did_you_mean(row_name, named) or 'if it is named in another column, add: by = "HEADER"',
+            hint = choices if len(titles) == len(found) else "give each column a header of its own"
+            raise InputError(f"the header '{name}' stands over {span}", place, hint)
+        column, warnings = columns[0], []
+        beside = table.columns[column.position + 1 : column.position + 2]
+        if len(titles) > 1:
+            message = f"the header '{name}' stands over {span}; '{column.title}' is read, as it alone has numbers"
+            warnings.append(Diagnostic("warning", message, place, choices))
+        elif self._grid.separator and any(
+            is_number(r.at(c.position)) for c in beside if not c.title for r in table.rows
+        ):
+            message = (
+                f"column {letters(column.position + 1)} has numbers but no header, so '{name}' may stand over it too"
             )
-        if len(rows) > 1:
-            raise InputError(
-                f"'{row_name}' is in rows {rows[0].number} and {rows[1].number}", self.place(rows[1]), "rename one"
-            )
-        return self.number(rows[0], column), f"{self.name}, row {rows[0].number} ({row_name}), column {header}"
+            warnings.append(Diagnostic("warning", message, place, "give each column a header of its own"))
+        return _Found(table, column, table.title(column), warnings)
 
-    def without_summaries(self, rows: list[Row], warnings: list[Diagnostic]) -> list[Row]:
-        kept = []
-        for row in rows:
-            first = key_of(next((cell for cell in row.cells if cell != ""), "")).rstrip(":")
-            if first in _SUMMARIES:
-                warnings.append(
-                    Diagnostic("warning", f"this row is taken for a {first}, and is left out", self.place(row))
-                )
-            else:
-                kept.append(row)
-        return kept
+    def _rows_by_name(self, column_name: str, by: str | None) -> tuple[list[int], list[dict[str, list[Row]]]]:
+        """The columns that name rows, and the rows by their keys: as they are written, and then spelt more loosely."""
+        table = self._under(column_name).table
+        naming = _naming(table) if by is None else [self._under(by).column.position]
+        exact: dict[str, list[Row]] = {}
+        loose: dict[str, list[Row]] = {}
+        for row in table.rows:
+            cells = (table.shown(row, index) for index in naming)
+            keys = {key_of(cell) for cell in cells if not isinstance(cell, Uncalculated)} - {""}
+            for key in keys:
+                exact.setdefault(key, []).append(row)
+            for key in set(map(_loose, keys)):
+                loose.setdefault(key, []).append(row)
+        return naming, [exact, loose]
 
-    def column(self, name: str, warnings: list[Diagnostic]) -> tuple[list[float], str]:
-        """The numbers under a header, and where they came from. Columns may differ in length."""
-        column, header, rows = self._under(name)
-        rows = self.without_summaries(rows, warnings)
-        filled = [row for row in rows if row.cells[column] != ""]
-        if not filled:
-            raise InputError(f"the column '{header}' of '{self.name}' is empty")
-        if gaps := [row for row in rows if row.cells[column] == ""]:
-            others = f", and so are {len(gaps) - 1} more" if len(gaps) > 1 else ""
-            warnings.append(
-                Diagnostic("warning", f"this row has no '{header}' and is left out{others}", self.place(gaps[0]))
-            )
-        origin = f"{self.name}, rows {filled[0].number} to {filled[-1].number}, column {header}"
-        return [self.number(row, column) for row in filled], origin
+    def _no_row(self, name: str, table: Table, naming: list[int]) -> InputError:
+        cells = [(row, index) for row in table.rows for index in naming if row.at(index) != ""]
+        hint = did_you_mean(name, (text_of(row.at(index)) for row, index in cells))
+        for row, index in cells:
+            if isinstance(row.at(index), Uncalculated):
+                hint = f"{table.address(row, index)} has a formula that was never calculated; {RECALCULATE}"
+                break
+        hint = hint or 'if it is named in another column, add: by = "HEADER"'
+        return InputError(f"'{self.name}' has no row '{name}'", hint=self._with_doubt(name, hint))
 
+    def _with_doubt(self, name: str, hint: str) -> str:
+        return self._grid.doubt if self._grid.doubt and not name.isascii() else hint
 
-def _is_number(cell: Cell) -> bool:
-    return not isinstance(cell, str) or bool(readings(cell))
-
-
-def _at(cells: list[Cell], column: int) -> Cell | None:
-    return cells[column] if column < len(cells) else None
+    def _reading(self, found: _Found, rows: list[Row], where: str, warnings: list[Diagnostic]) -> Reading:
+        values = [found.table.number(row, found.column.position) for row in rows]
+        unit = f" [{found.column.unit}]" if found.column.unit else ""
+        origin = f"{self.name}, {where}, column {found.title}{unit}"
+        return Reading(values, origin, found.column.stated_unit, list(dict.fromkeys(found.warnings + warnings)))
 
 
-def _letters(column: int) -> str:
-    return (_letters(column // 26 - 1) if column >= 26 else "") + chr(65 + column % 26)
+def _loose(key: str) -> str:
+    return levelled(key).removesuffix(" 00:00:00")
+
+
+def _keys(header: Header) -> list[str]:
+    return [key_of(name) for column in header.columns for name in column.names(None)]
+
+
+def _matching(name: str, loosely: bool, keys: list[str]) -> list[int]:
+    """The keys that are the name; or else those that are, but for a unit in brackets."""
+    wanted = key_of(name)
+    if loosely:
+        wanted, *keys = (re.sub(r" ?([/%]) ?", r"\1", levelled(key)) for key in [wanted, *keys])
+    exact = [index for index, key in enumerate(keys) if key == wanted]
+    return exact or [index for index, key in enumerate(keys) if BRACKETED.sub("", key) == wanted]
+
+
+def _naming(table: Table) -> list[int]:
+    """Rows are named in the first column that is mostly words, the first with any, and the very first."""
+    records = [row for row in table.without_summaries([]) if sum(cell != "" for cell in row.cells) > 1]
+
+    def is_worded(index: int) -> bool:
+        cells = [cell for row in records if (cell := row.at(index)) != ""]
+        return 2 * sum(not is_number(cell) and not is_date(cell) for cell in cells) > len(cells)
+
+    indexes = range(len(table.columns))
+    some = (
+        index for index in indexes if any(row.at(index) != "" and not is_number(row.at(index)) for row in table.rows)
+    )
+    return list(dict.fromkeys([next(filter(is_worded, indexes), 0), next(some, 0), 0]))

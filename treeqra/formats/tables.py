@@ -1,0 +1,168 @@
+"""The rows under a header, and what their cells show."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache, cached_property
+
+from treeqra.errors import Diagnostic, InputError, Place
+from treeqra.formats.cells import (
+    LOWERED,
+    RAISED,
+    Cell,
+    Flaw,
+    Percentage,
+    Row,
+    Uncalculated,
+    evident_mark,
+    is_number,
+    key_of,
+    letters,
+    readings,
+    text_of,
+)
+from treeqra.formats.grids import Grid
+from treeqra.formats.headers import Column, Header
+from treeqra.formats.workbook_cells import PLAIN_NUMBER, RECALCULATE, STRUCK
+
+_SUMMARIES = frozenset({"total", "sum", "mean", "average", "median", "subtotal", "grand total"})
+_SCRIPT = re.compile(f"[{RAISED}ⁱⁿªºʰ-ʸˡ-ˣᴬ-ᵡᶜᶠᶻ]+|([{LOWERED}ₐ-ₜ]+)")
+_MOST_ALIKE = 5
+
+
+class Table:
+    def __init__(self, grid: Grid, header: Header, level: int | None, rows: list[Row], decimal: str | None) -> None:
+        self._grid, self._decimal = grid, decimal
+        self.header, self.columns, self.rows = header.rows[level or 0], header.columns, rows
+        self._level = level  # The row of the header that was looked for, or None if it took several.
+        self._header_rows = header.rows
+        self._mark: Callable[[int], str | None] = cache(self._mark_of_column)
+
+    def place(self, row: Row) -> Place:
+        return self._grid.place(row)
+
+    def names(self) -> list[tuple[Column, str]]:
+        return [(column, name) for column in self.columns for name in column.names(self._level) if name]
+
+    def title(self, column: Column) -> str:
+        return " / ".join(filter(None, column.titles[self._level :]))
+
+    def below(self, row: Row) -> Row | None:
+        return self._by_number.get(row.number + 1)
+
+    def start(self, row: Row, column: int) -> tuple[Row, int]:
+        """Where what is seen in a cell is held: a merged cell holds it in its first row and column."""
+        number, first = row.merged.get(column, (row.number, column))
+        if number not in self._by_number:
+            return row, column
+        return self._by_number[number], first
+
+    def shown(self, row: Row, column: int) -> Cell:
+        start, first = self.start(row, column)
+        return start.at(first)
+
+    def entry(self, row: Row, column: int) -> Cell:
+        """As `shown`, but words that are merged across columns, as a heading is, belong to the first alone."""
+        cell = self.shown(row, column)
+        return cell if self.start(row, column)[1] == column or is_number(cell) else ""
+
+    def address(self, row: Row, column: int) -> str:
+        start, first = self.start(row, column)
+        return f"cell {letters(first)}{start.number}"
+
+    def text(self, row: Row, column: int) -> str:
+        cell = self.entry(row, column)
+        if isinstance(cell, Uncalculated):
+            message = f"{self.address(row, column)} has a formula that was never calculated"
+            raise InputError(message, self.place(row), RECALCULATE)
+        return text_of(cell)
+
+    def number(self, row: Row, column: int) -> float:
+        cell, place = self.entry(row, column), self.place(row)
+        for flaw in self._flaws(row, column):
+            if flaw.severity == "error":
+                raise InputError(f"{self.address(row, column)}, '{text_of(cell)[:40]}', {flaw.words}", place, flaw.hint)
+        if not isinstance(cell, str):
+            return cell
+        if not self.text(row, column):
+            raise InputError(f"{self.address(row, column)} is empty", place)
+        where = f"{self.address(row, column)}, '{cell[:40]}',"
+        if cell.startswith("10") and cell[2:] in self._footnotes:
+            raise InputError(f"{where} may be a power of ten, or 10 with the footnote {cell[2:]}", place, PLAIN_NUMBER)
+        found, mark = readings(cell), self._decimal or self._mark(self.start(row, column)[1])
+        if mark in found or (len(set(found.values())) == 1 and not self._decimal):
+            value = found.get(mark or "", next(iter(found.values())))
+            return Percentage(value) if "%" in cell or "％" in cell else value
+        if len(found) > 1:
+            hint = 'say which mark is decimal: decimal = "." or decimal = "," in a model, --decimal on the command line'
+            raise InputError(f"{where} may be {found['.']:g} or {found[',']:g}", place, hint)
+        if found:
+            raise InputError(f"{where} is not a number", place, f"the decimal mark was given as '{self._decimal}'")
+        if script := _SCRIPT.search(cell):
+            kind = "lowered (subscript)" if script[1] else "raised (superscript)"
+            raise InputError(f"{where} is not a number: it has a {kind} '{script[0]}'", place, PLAIN_NUMBER)
+        hint = "the file holds the formula, and not its value" if cell.startswith("=") else ""
+        raise InputError(f"{where} is not a number", place, hint or ("" if cell.isascii() else self._grid.doubt))
+
+    def doubts(self, rows: list[Row], columns: Iterable[int], names: Sequence[int] = ()) -> list[Diagnostic]:
+        """Warnings for the cells that are used: those of the rows in the columns, and struck names."""
+        columns = list(columns)
+        alike: dict[Flaw, dict[str, Row]] = {}
+        cells = [(row, column) for row in self._header_rows for column in columns]
+        for row, column in cells + [(row, column) for row in rows for column in [*columns, *names]]:
+            for flaw in self._flaws(row, column):
+                if flaw.severity == "warning" and (column in columns or flaw == STRUCK):
+                    alike.setdefault(flaw, {}).setdefault(self.address(row, column), row)
+        for row in rows:
+            if row.hidden:
+                flaw = Flaw("warning", "is hidden or filtered out, but is read")
+                alike.setdefault(flaw, {})[f"row {row.number}"] = row
+        for column in sorted(self._grid.hidden_columns.intersection(columns)):
+            alike.setdefault(Flaw("warning", "is hidden, but is read"), {})[f"column {letters(column)}"] = self.header
+        found = []
+        for flaw, places in alike.items():
+            first, *others = places
+            more = f" and {len(others) - _MOST_ALIKE} more" if len(others) > _MOST_ALIKE else ""
+            likewise = f" (likewise {', '.join(others[:_MOST_ALIKE])}{more})" if others else ""
+            found.append(Diagnostic("warning", f"{first} {flaw.words}{likewise}", self.place(places[first]), flaw.hint))
+        return found
+
+    def share_a_title(self, columns: list[Column]) -> bool:
+        """Whether one merged title stands over all the columns, and they are not just headed alike."""
+        after_first = range(columns[0].position + 1, columns[-1].position + 1)
+        return all(self.header.at(index) == "" for index in after_first)
+
+    def with_numbers(self, columns: list[Column]) -> list[Column]:
+        """Of the columns under one merged title, those that hold numbers of their own; or else all."""
+        return [one for one in columns if any(is_number(row.at(one.position)) for row in self.rows)] or columns
+
+    def without_summaries(self, warnings: list[Diagnostic]) -> list[Row]:
+        kept = []
+        for row in self.rows:
+            first = key_of(next(cell for cell in row.cells if cell != "")).rstrip(":")
+            if first in _SUMMARIES:
+                warnings.append(
+                    Diagnostic("warning", f"this row is taken for a {first}, and is left out", self.place(row))
+                )
+            else:
+                kept.append(row)
+        return kept
+
+    def _flaws(self, row: Row, column: int) -> tuple[Flaw, ...]:
+        start, first = self.start(row, column)
+        return start.flaws.get(first, ()) if start.at(first) != "" else ()
+
+    @cached_property
+    def _by_number(self) -> dict[int, Row]:
+        return {row.number: row for row in self.rows}
+
+    @cached_property
+    def _footnotes(self) -> set[str]:
+        """The raised digits with which any cell starts."""
+        marks = (re.match("[⁰¹²³⁴-⁹]+", cell) for row in self._grid.rows for cell in row.cells if isinstance(cell, str))
+        return {mark[0] for mark in marks if mark}
+
+    def _mark_of_column(self, column: int) -> str | None:
+        """Only a column's own cells are evidence: columns get pasted together from different sources."""
+        return evident_mark(cell for row in self._grid.rows if isinstance(cell := row.at(column), str))

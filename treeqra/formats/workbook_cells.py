@@ -1,0 +1,132 @@
+"""One cell of an XLSX workbook: what it holds, and how it looks other than that."""
+
+from __future__ import annotations
+
+import math
+import re
+from typing import NamedTuple
+from xml.etree.ElementTree import Element
+
+from treeqra.formats.cells import LEVEL, LOWERED, RAISED, Cell, Flaw, Percentage, Uncalculated, is_number
+from treeqra.formats.number_formats import is_percentage, shown_otherwise
+
+# LibreOffice keeps stored values when it opens a file, so opening and saving is not enough.
+RECALCULATE = (
+    "open the workbook, recalculate it (Ctrl+Alt+F9 in Excel, Ctrl+Shift+F9 in LibreOffice) and save it, "
+    "so that its formulas have values"
+)
+STRUCK = Flaw("warning", "is struck through, but is read", "if it no longer holds, delete it")
+PLAIN_NUMBER = "keep the number alone in its cell; write a power of ten like 2e-3"
+_SCRIPTS = {
+    "superscript": ("raised", str.maketrans(LEVEL + "−–", RAISED + "⁻⁻")),
+    "subscript": ("lowered", str.maketrans(LEVEL, LOWERED)),
+}
+
+
+class Font(NamedTuple):
+    struck: bool = False
+    script: str = ""
+
+
+class Style(NamedTuple):
+    font: Font = Font()
+    code: str = "General"
+    is_date: bool = False
+
+
+Runs = list[tuple[str, Font | None]]
+"""The pieces of a text. One with no font has that of its cell."""
+
+
+def is_on(flag: str | None) -> bool:
+    return flag in ("1", "true")
+
+
+def font_of(element: Element) -> Font:
+    strike, align = element.find("{*}strike"), element.find("{*}vertAlign")
+    script = "" if align is None else align.get("val", "")
+    return Font(strike is not None and is_on(strike.get("val", "1")), script if script in _SCRIPTS else "")
+
+
+def runs_of(element: Element) -> Runs:
+    runs: Runs = [(element.findtext("{*}t", ""), None)]
+    for run in element.iterfind("{*}r"):
+        font = run.find("{*}rPr")
+        runs.append((run.findtext("{*}t", ""), None if font is None else font_of(font)))
+    escape = re.compile("_x(00[01][0-9A-F]|005F)_")
+    return [(escape.sub(lambda found: chr(int(found[1], 16)), text), font) for text, font in runs if text]
+
+
+class CellReader(NamedTuple):
+    strings: list[Runs]
+    styles: list[Style]
+    from_1904: bool
+    is_uncalculated: bool  # The program that saved the workbook asks for all formulas to be calculated.
+    is_manual: bool
+
+    def read(self, element: Element, formula: str | None) -> tuple[Cell, list[Flaw]]:
+        kind, stored, index = element.get("t", "n"), element.findtext("{*}v"), int(element.get("s") or 0)
+        style = self.styles[index] if index < len(self.styles) else Style()
+        runs: Runs = [(stored or "", None)]
+        if kind == "inlineStr" and (inline := element.find("{*}is")) is not None:
+            runs = runs_of(inline)
+        elif kind == "s" and stored:
+            runs = self.strings[int(stored)]
+        elif kind == "b" and stored:
+            runs = [(str(is_on(stored)), None)]
+        text, flaws = _text(runs, style.font)
+        if formula is not None:
+            is_empty_text = kind == "str" and stored is not None
+            if (self.is_uncalculated and re.fullmatch(r"(0\.?0*)?", text)) or not (text or is_empty_text):
+                return Uncalculated(f"={formula}"), []
+            if self.is_uncalculated:
+                flaws.append(Flaw("warning", "has a formula whose value may never have been calculated", RECALCULATE))
+            elif self.is_manual:
+                words = "has a formula whose value may be out of date, as calculation is set to manual"
+                flaws.append(Flaw("warning", words, RECALCULATE))
+        if not text:
+            return "", []
+        if kind == "d":
+            return text.replace("T", " ").removesuffix("Z"), flaws
+        value: Cell = float(text) if kind == "n" and math.isfinite(float(text)) else text
+        if isinstance(value, float) and style.is_date:
+            words = f"is formatted as a date or time, and holds {value:.15g}"
+            return self._date(value, style.code), [*flaws, Flaw("error", words, "type the number that is meant")]
+        if (shown := shown_otherwise(value, style.code)) is not None and is_number(value):
+            read = value if isinstance(value, str) else f"{value:.15g}"
+            words = f"shows {repr(shown) if shown else 'nothing'}, but holds {read}, which is read"
+            flaws.append(Flaw("warning", words, f"its number format is {style.code}"))
+        return Percentage(value) if isinstance(value, float) and is_percentage(value, style.code) else value, flaws
+
+    def _date(self, serial: float, code: str) -> str:
+        from openpyxl.styles.numbers import is_timedelta_format
+        from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel
+
+        try:
+            return str(from_excel(serial, MAC_EPOCH if self.from_1904 else WINDOWS_EPOCH, is_timedelta_format(code)))
+        except (OverflowError, ValueError):
+            return "#VALUE!"
+
+
+def _text(runs: Runs, cell_font: Font) -> tuple[str, list[Flaw]]:
+    """Raised and lowered digits become Unicode's, so that they are read as in a text file."""
+    fonts = [font or cell_font for text, font in runs if text.strip()]
+    if not any(font.struck or font.script for font in fonts):
+        return "".join(text for text, _ in runs).strip(), []
+    all_struck, one_level = all(font.struck for font in fonts), len({font.script for font in fonts}) == 1
+    whole, flaws = "", [STRUCK] * all_struck
+    if one_level and fonts[0].script:
+        flaws.append(Flaw("warning", f"is {_SCRIPTS[fonts[0].script][0]} like a footnote's mark, but is read"))
+    for text, own_font in runs:
+        font, piece = own_font or cell_font, text.strip()[:40]
+        if font.struck and piece and not all_struck:
+            flaws.append(Flaw("error", f"has '{piece}' struck through", "delete what no longer holds"))
+            flaws.append(Flaw("warning", f"has '{piece}' struck through, which is read with the rest"))
+        if font.script and piece and not one_level:
+            word, table = _SCRIPTS[font.script]
+            if set(text.translate(table)) <= {*RAISED, *LOWERED, " "}:
+                text = text.translate(table)
+            elif piece != "%":
+                flaws.append(Flaw("error", f"has a {word} '{piece}'", PLAIN_NUMBER))
+        whole += text
+    return whole.strip(), flaws

@@ -1,0 +1,198 @@
+"""The sheets of an XLSX workbook as rows.
+
+The XML is read here, since openpyxl's streaming reader drops what is merged, hidden or raised, and invents a
+`fullCalcOnLoad` where the file has none.
+"""
+
+from __future__ import annotations
+
+import posixpath
+import re
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+from xml.etree.ElementTree import Element, fromstring, iterparse
+from zipfile import ZipFile
+
+from treeqra.errors import InputError
+from treeqra.formats.cells import Cell, Flaw, Row, is_number, text_of
+from treeqra.formats.number_formats import shown_otherwise
+from treeqra.formats.workbook_cells import CellReader, Font, Style, font_of, is_on, runs_of
+
+_LAST_COLUMN, _LAST_ROW = 16_384, 1_048_576
+_EASTERN_DATES = {*range(27, 37), *range(50, 59)}  # Built-in formats that openpyxl does not list.
+
+
+class Area(NamedTuple):
+    rows: range
+    columns: range
+
+
+@dataclass
+class Worksheet:
+    rows: list[Row] = field(default_factory=list)
+    hidden_columns: set[int] = field(default_factory=set)
+
+
+class Workbook:
+    def __init__(self, archive: ZipFile, most_cells: int) -> None:
+        self._archive, self._most_cells, self._cells = archive, most_cells, 0
+        main = next(path for kind, path in self._related("").values() if kind == "officeDocument")
+        book, related = fromstring(archive.read(main)), self._related(main)
+        paths = dict(related.values())
+        styles = fromstring(archive.read(paths["styles"])) if "styles" in paths else Element("")
+        strings = self._elements(paths["sharedStrings"], "si") if "sharedStrings" in paths else ()
+        settings = {**_attributes(book, "{*}workbookPr"), **_attributes(book, "{*}calcPr")}
+        self._reader = CellReader(
+            [runs_of(element) for _, element in strings],
+            _styles(styles),
+            is_on(settings.get("date1904")),
+            is_on(settings.get("fullCalcOnLoad")),
+            settings.get("calcMode") == "manual",
+        )
+        self._conditional_codes = {
+            str(index): _attributes(style, "{*}numFmt").get("formatCode", "General")
+            for index, style in enumerate(styles.iterfind("{*}dxfs/{*}dxf"))
+        }
+        self._paths: dict[str, str] = {}
+        self.hidden: set[str] = set()
+        for sheet in book.iterfind("{*}sheets/{*}sheet"):
+            link = next((value for name, value in sheet.items() if name.endswith("}id")), "")
+            kind, path = related.get(link, ("", ""))
+            if kind == "worksheet":
+                self._paths[sheet.attrib["name"]] = path
+            if sheet.get("state", "visible") != "visible":
+                self.hidden.add(sheet.attrib["name"])
+
+    def filled_sheets(self) -> list[str]:
+        return [name for name, path in self._paths.items() if any(len(cell) for _, cell in self._elements(path, "c"))]
+
+    def sheet(self, name: str) -> Worksheet:
+        sheet, number = Worksheet(), 0
+        arrays: list[Area] = []
+        merges: list[Area] = []
+        conditional: list[tuple[Area, str]] = []
+        for tag, element in self._elements(self._paths[name], "row", "col", "mergeCell", "conditionalFormatting"):
+            if tag == "row":
+                number = int(float(element.get("r") or number + 1))
+                sheet.rows.append(self._row(element, number, arrays))
+            elif tag == "mergeCell":
+                merges.append(_area(element.attrib["ref"]))
+            elif tag == "conditionalFormatting":
+                codes = {self._conditional_codes.get(rule.get("dxfId", ""), "General") for rule in element}
+                areas = element.get("sqref", "").split()
+                conditional += [(_area(area), code) for code in sorted(codes - {"General"}) for area in areas]
+            elif _is_hidden(element, "width"):
+                columns = range(int(element.attrib["min"]) - 1, min(int(element.attrib["max"]), _LAST_COLUMN))
+                self._count(len(columns))
+                sheet.hidden_columns.update(columns)
+        sheet.rows = sorted((row for row in sheet.rows if row.cells), key=lambda row: row.number)
+        for area in merges:
+            self._merge(sheet.rows, area)
+        for area, code in conditional:
+            self._format_conditionally(sheet.rows, area, code)
+        return sheet
+
+    def _row(self, element: Element, number: int, arrays: list[Area]) -> Row:
+        arrays[:] = [area for area in arrays if number < area.rows.stop]
+        cells: dict[int, Cell] = {}
+        flaws, column = {}, -1
+        for cell in element.iterfind("{*}c"):
+            column = _area(cell.attrib["r"]).columns[0] if cell.get("r") else column + 1
+            written, formula = cell.find("{*}f"), None
+            if written is not None:
+                formula = written.text or ""
+                if written.get("t") in ("array", "dataTable") and ":" in written.get("ref", ""):
+                    arrays.append(_area(written.attrib["ref"]))  # Only its first cell holds the formula.
+            elif any(number in area.rows and column in area.columns for area in arrays):
+                formula = ""
+            if len(cell) or formula is not None:
+                cells[column], found = self._reader.read(cell, formula)
+                if found:
+                    flaws[column] = tuple(found)
+        width = max(cells, default=-1) + 1
+        self._count(width + 1)
+        return Row(number, [cells.get(index, "") for index in range(width)], flaws, {}, _is_hidden(element, "ht"))
+
+    def _merge(self, rows: list[Row], area: Area) -> None:
+        """What a covered cell still holds cannot be seen."""
+        first = area.rows[0], area.columns[0]
+        for index in self._within(rows, area):
+            row = rows[index]
+            covered = [column for column in area.columns if (row.number, column) != first]
+            for column in covered:
+                if column < len(row.cells):
+                    row.cells[column] = ""
+            rows[index] = row._replace(merged={**row.merged, **dict.fromkeys(covered, first)})
+
+    def _format_conditionally(self, rows: list[Row], area: Area, code: str) -> None:
+        for index in self._within(rows, area, counted=False):
+            row, flaws = rows[index], dict(rows[index].flaws)
+            self._count(len(row.cells) // 10)
+            for column, cell in enumerate(row.cells):
+                if column in area.columns and is_number(cell) and (shown := shown_otherwise(cell, code)) is not None:
+                    words = f"may show {repr(shown) if shown else 'nothing'}, but holds {text_of(cell)}, which is read"
+                    flaw = Flaw("warning", words, f"a conditional format gives it the number format {code}")
+                    flaws[column] = (*flaws.get(column, ()), flaw)
+            rows[index] = row._replace(flaws=flaws)
+
+    def _within(self, rows: list[Row], area: Area, counted: bool = True) -> range:
+        start = bisect_left(rows, area.rows[0], key=lambda row: row.number)
+        found = range(start, bisect_right(rows, area.rows[-1], key=lambda row: row.number))
+        self._count(len(found) * (len(area.columns) if counted else 1))
+        return found
+
+    def _count(self, cells: int) -> None:
+        self._cells += cells
+        if self._cells > self._most_cells:
+            raise InputError(f"the workbook has more than {self._most_cells:,} cells")
+
+    def _elements(self, path: str, *tags: str) -> Iterator[tuple[str, Element]]:
+        with self._archive.open(path) as file:
+            for _, element in iterparse(file):
+                if (tag := element.tag.rpartition("}")[2]) in tags and "/2009/" not in element.tag:
+                    yield tag, element
+                    element.clear()
+
+    def _related(self, path: str) -> dict[str, tuple[str, str]]:
+        """The kind and the path of each part to which a part refers."""
+        folder, name = posixpath.split(path)
+        links = fromstring(self._archive.read(posixpath.join(folder, "_rels", f"{name}.rels")))
+        parts = {name.lower(): name for name in self._archive.namelist()}
+        related = {}
+        for link in links:
+            target = posixpath.normpath(posixpath.join(folder, link.attrib["Target"])).lstrip("/").lower()
+            if target in parts:
+                related[link.attrib["Id"]] = link.attrib["Type"].rpartition("/")[2], parts[target]
+        return related
+
+
+def _attributes(parent: Element, path: str) -> dict[str, str]:
+    element = parent.find(path)
+    return {} if element is None else element.attrib
+
+
+def _is_hidden(element: Element, size: str) -> bool:
+    return is_on(element.get("hidden")) or float(element.get(size) or 1) < 1
+
+
+def _area(reference: str) -> Area:
+    from openpyxl.utils.cell import range_boundaries
+
+    left, top, right, bottom = range_boundaries(re.sub(r"\s", "", reference))
+    left, top, right, bottom = left or 1, top or 1, right or _LAST_COLUMN, bottom or _LAST_ROW
+    return Area(range(top, bottom + 1), range(left - 1, right))
+
+
+def _styles(root: Element) -> list[Style]:
+    from openpyxl.styles.numbers import BUILTIN_FORMATS, is_date_format
+
+    fonts = dict(enumerate(map(font_of, root.iterfind("{*}fonts/{*}font"))))
+    codes = dict.fromkeys(_EASTERN_DATES, "yyyy-mm-dd") | BUILTIN_FORMATS
+    codes |= {int(own.attrib["numFmtId"]): own.get("formatCode") for own in root.iterfind("{*}numFmts/{*}numFmt")}
+    styles = []
+    for style in root.iterfind("{*}cellXfs/{*}xf"):
+        code = codes.get(int(style.get("numFmtId", 0))) or "General"
+        styles.append(Style(fonts.get(int(style.get("fontId", 0)), Font()), code, is_date_format(code)))
+    return styles
