@@ -58,6 +58,7 @@ def test_names_are_levelled_only_where_that_is_safe():
     [
         "Part,Rate,\n,Lower,Mean\npump,1,2\n",
         "Rates of 2024\nPart,Rate,,MTTR,\n,Lower,Mean,Lower,Mean\npump,1,2,3,4\n",
+        "Part,Rate,Rate\n,Lower,Mean\npump,1,2\n",
         ",Rate,\nPart,Lower,Mean\npump,1,2\n",
         "Part,Rate,,\n,5%,Mean,95%\npump,1,2,3\n",
         "Part,Rate,\n,Lower,Mean\n,1/h,1/h\npump,1,2\n",
@@ -118,6 +119,12 @@ def test_a_bad_first_row_is_not_taken_for_units(read, row):
         read(f"Part,Rate\n{row}\npump,2\n", ALL)
 
 
+@pytest.mark.parametrize("row", ["fan,-,ask", "fan,high,ask"])
+def test_a_bad_first_row_is_not_taken_for_headers(read, row):
+    with pytest.raises(treeqra.InputError, match="cell B2"):
+        read(f"Part,Rate,,Note\n{row}\npump,2\n", ALL)
+
+
 @pytest.mark.parametrize("head", ["Part,Rate\n,%", "Part,Rate\nUnit,[%]", "Part,Rate (%)"])
 def test_a_stated_percentage_is_never_lost_in_silence(read, head):
     for expression in (PUMP, ALL):
@@ -125,6 +132,8 @@ def test_a_stated_percentage_is_never_lost_in_silence(read, head):
         assert value == 5 and "in '%', but 5 is read as it stands" in warning and "write [%]" in warning
         assert read(f"{head}\npump,5\n", f"{expression} [%] * 2") == (close(0.1), [])
         assert read(f"{head}\npump,5\n", f"{expression} / 100") == (close(0.05), [])
+    assert read(f"{head}\npump,5\n", f"0.01 * {PUMP}") == (close(0.05), [])
+    assert len(read(f"{head}\npump,5\n", f"{PUMP} * 1000")[1]) == 1
     assert read(f"{head}\npump,5%\n") == (0.05, [])
 
 
@@ -141,6 +150,19 @@ def test_a_stated_percentage_is_never_lost_in_silence(read, head):
 def test_the_models_unit_is_checked_against_the_sheets(read, stated, written, count):
     _, warnings = read(f"Part,Rate\n,{stated}\npump,5\n", f"{PUMP} {written}")
     assert [f"the sheet gives this in '{stated}'" in warning for warning in warnings] == [True] * count
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Part,Rate,Note\ntext,percent,text\npump,5,x\n",
+        "Part,Rate\n,(per demand)\n,%\npump,5\n",
+        "Part,P,\n,Low,Rate\n,%,\npump,1,5\n",
+    ],
+)
+def test_a_percentage_anywhere_above_the_numbers(read, text):
+    value, (warning,) = read(text)
+    assert value == 5 and "5 is read as it stands" in warning
 
 
 def test_a_header_that_comes_again(read):

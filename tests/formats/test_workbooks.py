@@ -119,7 +119,7 @@ def test_every_cell_of_an_array_formula_is_a_formula(read):
 
 
 def test_a_name_that_was_never_calculated_is_pointed_out(read):
-    with pytest.raises(treeqra.InputError, match="(?s)no row 'pump'.*cell A2 has a formula"):
+    with pytest.raises(treeqra.InputError, match=r"(?s)no row 'pump'.*cell A2 has a formula"):
         read(book(["Part", "Rate"], ["=C2", 1]))
 
 
@@ -242,6 +242,12 @@ def test_ordinary_formats_pass(read, value, code):
     made = rates(value)
     made.active["B2"].number_format = code
     assert read(made) == (float(value), [])
+
+
+def test_the_built_in_accounting_format_passes(read):
+    made = rates(5.25)
+    made.active["B2"].number_format = "0.00"
+    assert read(saved(made, ("xl/styles.xml", 'numFmtId="2"', 'numFmtId="44"'))) == (5.25, [])
 
 
 def test_a_conditional_format_may_show_another_number(read):

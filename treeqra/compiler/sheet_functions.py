@@ -65,34 +65,45 @@ class SheetFunctions:
         """A sheet's unit is never applied, since the model may apply it too. But the two must agree."""
         from treeqra.formats.headers import has_factor, parsed_unit
 
-        written = self._written_units.get(call, "")
-        if written is None:
-            return
+        written, factor = self._conversions.get(call, ("", 1.0))
         stated, given = parsed_unit(reading.unit), parsed_unit(written) if written else None
         says = f"the sheet gives this in '{reading.unit}'"
         if stated and given and stated.dimension == given.dimension:
-            if not math.isclose(stated.to_si(1.0), given.to_si(1.0), rel_tol=1e-3):
+            if not any(math.isclose(stated.to_si(1.0), given.to_si(one), rel_tol=1e-3) for one in (1.0, factor)):
                 self._problems.warn(f"{says}, but the model reads it in [{written}] ({reading.origin})", call.place)
-        elif has_factor(reading.unit) and not ("%" in reading.unit and "%" in written):
-            hint = "write [%] after it" if reading.unit == "%" and not written else "convert it there"
+            return
+        is_percent = re.search("[%％]|per ?cent|pct", reading.unit, re.IGNORECASE)
+        is_converted = "%" in written or factor == 0.01 if is_percent else factor < 1
+        if has_factor(reading.unit) and not is_converted:
+            hint = (
+                "write [%] after it"
+                if is_percent and is_percent[0] == reading.unit and not written
+                else "convert it there"
+            )
             message = f"{says}, but {reading.values[0]:g} is read as it stands ({reading.origin})"
             self._problems.warn(message, call.place, f"unless the model converts it already, {hint}")
 
     @cached_property
-    def _written_units(self) -> dict[s.Expression, str | None]:
-        """The unit after each call, or after a call round it, as in `mean(column(...)) [h]`.
-
-        It is None where the model converts by hand, with a power of ten.
-        """
-        units: dict[s.Expression, str | None] = {}
+    def _conversions(self) -> dict[s.Expression, tuple[str, float]]:
+        """The unit and the power of ten that follow each call, or a call round it, as in `mean(column(...)) [h]`."""
+        found: dict[s.Expression, tuple[str, float]] = {}
         for written in s.subexpressions(*chain.from_iterable(map(s.expressions_of, self._document.declarations))):
-            by_hand = isinstance(written, s.Operation) and written.operator in ("*", "/")
-            if isinstance(written, s.WithUnit) or (by_hand and any(map(_is_power_of_ten, written.parts()))):
-                for inner in written.parts():
-                    while isinstance(inner, s.Call | s.WithUnit) and inner.parts():
-                        units.setdefault(inner, written.unit if isinstance(written, s.WithUnit) else None)
-                        inner = inner.parts()[0]
-        return units
+            inner, unit, factor = written, "", 1.0
+            if isinstance(inner, s.Operation) and inner.operator in ("*", "/"):
+                left, right = inner.operands[0], inner.operands[-1]
+                if inner.operator == "*":
+                    factor, inner = (
+                        _power_of_ten(left) * _power_of_ten(right),
+                        right if _power_of_ten(left) != 1 else left,
+                    )
+                else:
+                    factor, inner = 1 / _power_of_ten(right), left
+            if isinstance(inner, s.WithUnit):
+                unit, inner = inner.unit, inner.operand
+            while (unit or factor != 1) and isinstance(inner, s.Call) and inner.parts():
+                found.setdefault(inner, (unit, factor))
+                inner = inner.parts()[0]
+        return found
 
     def _texts(self, bound: Arguments, scope: Scope) -> Walk[dict[str, str]]:
         terms = yield self._expressions.each(list(bound.values()), scope)
@@ -113,6 +124,8 @@ class SheetFunctions:
         return sheet
 
 
-def _is_power_of_ten(written: s.Expression) -> bool:
+def _power_of_ten(written: s.Expression) -> float:
+    """Its value, if it is one; or else 1."""
     number = written.operand if isinstance(written, s.WithUnit) else written
-    return isinstance(number, s.Number) and bool(re.fullmatch(r"1(_?0){2,}|0\.0+1|1[eE][-+]?\d+", number.text))
+    text = number.text.replace("_", "") if isinstance(number, s.Number) else ""
+    return float(text) if re.fullmatch(r"10{1,20}(\.0)?|0\.0{0,20}1|1[eE][-+]?\d\d?", text) else 1.0

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from itertools import takewhile
 from typing import NamedTuple
 
 from treeqra.errors import InputError
@@ -15,7 +16,7 @@ _MOST_LEVELS = 4
 _LOOK_AHEAD = 30
 _UNIT_LABEL = re.compile(r"[\[(]?(units?|uom|einheit(en)?|unités?|unidad(es)?|unità|eenheid|enhet|単位|单位)[\])]?:?")
 _DASH = re.compile(r"[-–—]*")
-_MISSING = re.compile(r"n\.?[/ ]?[ad]\.?|nan|none|null|nil|tb[acd]|unknown|#.*|\?+|x", re.IGNORECASE)
+_MISSING = re.compile(r"n\.?[/ ]?[ad]\.?|nan|none|null|nil|tb[acd]|unknown|#.*|[-–—?]+|x", re.IGNORECASE)
 _POWER_OF_TEN = re.compile(r"10 ?\^|10[-⁻⁰¹²³⁴-⁹]|(?<![^\W\d])e[-+]?\d|(?<![\d.,-])1[ ,.']?00|'000", re.IGNORECASE)
 
 
@@ -62,17 +63,29 @@ def read_header(rows: list[Row], start: int) -> Header:
         groups = [part for group in groups for part in (_groups(row, group) if group in divided else [group])]
         for group in groups:
             titles |= {index: (*titles[index], _title(row.at(group[0]))) for index in group}
-    for group in groups:
-        for index in group[1:]:  # With no header below to say so, a title spans only the cells that it is merged with.
-            if not any(
-                row.merged.get(index, (0, index))[1] < index and titles[index][at] for at, row in enumerate(own)
-            ):
-                titles[index] = ("",) * len(own)
+    for index in (index for group in groups for index in group[1:]):
+        # With no header below to say so, a title spans only the cells that it is merged with.
+        if not any(titles[index][level] and row.at(_first(row, index)) != "" for level, row in enumerate(own)):
+            titles[index] = ("",) * len(own)
     units = [""] * width
-    if below and _is_units(below[0], below[1:]):
-        own.append(row := below[0])
-        units = [_bare(row.at(row.merged.get(index, (0, index))[1])) for index in range(width)]
-    return Header(own, [Column(index, titles[index], units[index]) for index in range(width)])
+    if below and below[0].cells != own[0].cells and _is_units(below[0], below[1:]):
+        own.append(row := below.pop(0))
+        for index in range(width):
+            is_shared = index and titles[index][0] and own[0].at(index) == "" and row.at(index) == ""
+            units[index] = units[index - 1] if is_shared else _bare(row.at(_first(row, index)))
+    columns = [Column(index, titles[index], _with_factor(units[index], below, index)) for index in range(width)]
+    return Header(own, columns)
+
+
+def _first(row: Row, column: int) -> int:
+    return row.merged.get(column, (0, column))[1]
+
+
+def _with_factor(unit: str, rows: list[Row], column: int) -> str:
+    """A % above a column's numbers must not get lost, even if its row is not known for a row of units."""
+    above = takewhile(lambda cell: not is_number(cell), (row.at(column) for row in rows))
+    factors = [_bare(cell) for cell in above if has_factor(_bare(cell)) and _is_unit(text_of(cell))]
+    return " ".join(dict.fromkeys(filter(None, [unit, *factors])))
 
 
 def parsed_unit(text: str) -> Unit | None:
@@ -92,8 +105,8 @@ def has_factor(unit: str) -> bool:
 
 
 def _groups(row: Row, columns: range) -> list[range]:
-    """Each title with the empty cells after it, which is all that a text file keeps of a merged one."""
-    starts = [index for index in columns if row.at(index) != "" or index == columns[0]]
+    """Each title with the empty or equal cells after it, which is all that a text file keeps of a merged one."""
+    starts = [index for index in columns if index == columns[0] or row.at(index) not in ("", row.at(index - 1))]
     return [range(*ends) for ends in zip(starts, [*starts[1:], columns.stop], strict=True)]
 
 
@@ -109,7 +122,7 @@ def _divided(groups: list[range], rows: list[Row], titles: dict[int, tuple[str, 
     has_no_name = bool(others) and row.at(others[0]) == "" and body[0].at(others[0]) != ""
     numbers = [row.at(index) for index in under if is_number(row.at(index))]
     heads = [index for index in under if _holds_numbers(body, index) and not _MISSING.fullmatch(str(row.at(index)))]
-    words_over_numbers = any(not is_number(row.at(index)) for index in heads)
+    words_over_numbers = len(heads) > 1 and any(not is_number(row.at(index)) for index in heads)
     if not numbers:
         return divided if words_over_numbers or has_no_name else []
     are_levels = words_over_numbers and all(_title(number).endswith("%") for number in numbers)

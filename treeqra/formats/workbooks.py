@@ -151,7 +151,7 @@ class Workbook:
     def _elements(self, path: str, *tags: str) -> Iterator[tuple[str, Element]]:
         with self._archive.open(path) as file:
             for _, element in iterparse(file):
-                if (tag := element.tag.rpartition("}")[2]) in tags and "/2009/" not in element.tag:
+                if (tag := element.tag.rpartition("}")[2]) in tags:
                     yield tag, element
                     element.clear()
 
@@ -190,6 +190,7 @@ def _styles(root: Element) -> list[Style]:
 
     fonts = dict(enumerate(map(font_of, root.iterfind("{*}fonts/{*}font"))))
     codes = dict.fromkeys(_EASTERN_DATES, "yyyy-mm-dd") | BUILTIN_FORMATS
+    codes[44] = codes[43]  # openpyxl's text for this one lacks its semicolons.
     codes |= {int(own.attrib["numFmtId"]): own.get("formatCode") for own in root.iterfind("{*}numFmts/{*}numFmt")}
     styles = []
     for style in root.iterfind("{*}cellXfs/{*}xf"):
