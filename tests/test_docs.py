@@ -25,7 +25,6 @@ def text_of(name):
     "text", [*generate.blocks(DOCS / "language.md", "tree"), *generate.blocks(ROOT / "README.md", "tree")]
 )
 def test_each_model_gives_the_values_in_its_comments(text, write):
-    write("rates.csv", *generate.blocks(DOCS / "language.md", "csv rates.csv"))
     model = treeqra.load(write("m.tree", text))
     results = model.run().results
     assert results and all(found.severity == "warning" for found in model.check())

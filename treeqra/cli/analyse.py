@@ -204,7 +204,7 @@ def compare(request: Request, cases: list[str] | None, against: tuple[Path, ...]
 @click.argument("worksheet", metavar="SHEET", type=PATH)
 @click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")
 @click.option("--decimal", metavar="MARK", help='The decimal mark, "." or ",", where the file leaves it open.')
-@click.option("--encoding", help="The code printout of a text file, such as cp1251.")
+@click.option("--encoding", help="The code page of a text file, such as cp1251.")
 @click.option(
     "--top",
     type=click.IntRange(1),

@@ -104,7 +104,7 @@ class Request:
     def deliver(self, content: str | bytes) -> None:
         self.spare_inputs(self.output)
         if self.output:
-            # Without the mark, Excel reads a CSV file in the local code printout.
+            # Without the mark, Excel reads a CSV file in the local code page.
             marked = isinstance(content, str) and self.form == "csv" and not content.isascii()
             write_whole(self.output, f"\ufeff{content!s}" if marked else content)
         else:

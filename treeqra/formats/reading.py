@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -50,7 +51,9 @@ class _Reader:
             raise InputError("the model is empty", Place(document.named[0]), hint)
 
     def _read(self, path: Path, named_at: Place | None, text: str | None = None) -> Walk[Source | None]:
-        identity = os.path.realpath(str(path).replace("\0", ""))
+        identity = str(path).replace("\0", "")
+        with suppress(OSError):  # The working folder may be gone.
+            identity = os.path.realpath(identity)
         if identity in self._open:
             loop = [*list(self._open.values())[list(self._open).index(identity) :], path]
             message = "these files use each other in a circle: " + " -> ".join(file.name for file in loop)
