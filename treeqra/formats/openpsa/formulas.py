@@ -145,10 +145,11 @@ class Formulas:
             element.expect(0, 0)
             return s.Name(place, self._symbols.find(element, scope))
         if tag == "system-mission-time":
-            if element.attributes.get("unit", "hours") != "hours":
-                raise InputError("the mission time can only be asked for in hours", place)
+            unit = {"hours": "h", "years": "yr"}.get(element.attributes.get("unit", "hours").strip())
+            if not unit:
+                raise InputError("the mission time can only be asked for in hours or years", place)
             self.mission_time_at = self.mission_time_at or place
-            return s.Operation(place, "/", [s.Name(place, MISSION_TIME), s.WithUnit(place, s.Number(place, "1"), "h")])
+            return s.Operation(place, "/", [s.Name(place, MISSION_TIME), s.WithUnit(place, s.Number(place, "1"), unit)])
         if tag in _BOOLEAN:
             return chosen((yield self.condition(element, scope, path)), s.Number(place, "1"), s.Number(place, "0"))
         translate = {"ite": self._switch, "switch": self._switch, "histogram": self._histogram}.get(

@@ -7,10 +7,13 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from treeqra.errors import Diagnostic, InputError
+from treeqra.formats.openpsa.conversions import Conversions
 from treeqra.formats.openpsa.elements import Element
 from treeqra.formats.openpsa.event_trees import EventTrees
 from treeqra.formats.openpsa.formulas import MISSION_TIME, REFERENCES, Formulas, number
+from treeqra.formats.openpsa.initiators import Initiators
 from treeqra.formats.openpsa.symbols import Namespace, Symbols, name_of
+from treeqra.formats.openpsa.time_units import Known
 from treeqra.language import syntax as s
 from treeqra.walk import finish
 
@@ -52,6 +55,7 @@ class _Translator:
         self._symbols = Symbols(others)
         self._formulas = Formulas(self._symbols, warnings)
         self._values = Namespace(item.name for item in others)
+        self._targets = Namespace(item.name for item in others if isinstance(item, s.Tree | s.Consequence))
         self._names: dict[Element, str] = {}
 
     @contextmanager
@@ -65,12 +69,20 @@ class _Translator:
 
     def translate(self, roots: Sequence[Element]) -> list[s.Declaration]:
         items = [item for root in roots for item in self._items(root)]
-        if any(element.tag == "system-mission-time" for root in roots for element in root.descendants()):
+        telling = [
+            element
+            for root in roots
+            for element in root.descendants()
+            if element.tag == "system-mission-time" or "unit" in element.attributes
+        ]
+        if any(element.tag == "system-mission-time" for element in telling):
             self._values.taken.add(MISSION_TIME)
         # Events are named first: where two kinds share a name, they are the ones that keep it.
         for item in sorted(items, key=lambda item: item.element.tag not in (*_EVENTS, "define-CCF-group")):
             with self._going_on():
                 self._register(item)
+        held = [item for item in items if item.element.tag == "define-initiating-event" and item.element.children]
+        known = self._convert_units(items) if held or any("unit" in one.attributes for one in telling) else {}
         titles = [root for root in roots if root.label or root.attributes.get("name")]
         declarations: list[s.Declaration] = [s.Title(root.place, root.label or root["name"]) for root in titles[:1]]
         declarations += self._own_units(roots)
@@ -81,11 +93,40 @@ class _Translator:
         declarations += self._event_trees([item.element for item in items])
         if self._errors:
             raise InputError(dict.fromkeys(self._errors))
+        if held:
+            Initiators(declarations, self._others, known, self._targets, self._warnings).settle()
         if (place := self._formulas.mission_time_at) and all(item.name != MISSION_TIME for item in self._others):
             year = s.WithUnit(place, s.Number(place, str(DEFAULT_HOURS)), "h")
             value = s.Value(year, None, s.Provenance(assumed="one year; Open-PSA files do not state it"))
             declarations.insert(len(titles[:1]), s.Param(place, MISSION_TIME, "Mission time", value))
         return declarations
+
+    def _convert_units(self, items: list[Item]) -> dict[str, Known]:
+        """Gives what is known of the values of basic events and initiators."""
+        names = self._names
+        items = [item for item in items if item.element.tag != "define-gate"]
+        parameters = {
+            names[element]: (element, scope)
+            for element, scope, _ in items
+            if element.tag == "define-parameter" and element in names
+        }
+        conversions = Conversions(parameters, self._symbols, self._warnings)
+        for name, (element, _) in parameters.items():
+            conversions.state(element, name)
+        for element, scope, _ in items:
+            for inner in element.descendants():
+                if "unit" in inner.attributes and inner.tag not in ("define-parameter", "system-mission-time"):
+                    with self._going_on():
+                        conversions.state_on(inner, scope)
+        conversions.of_parameters({name for item in self._others for name in s.mentions(item)})
+        known = {}
+        for element, scope, _ in items:
+            if element.tag == "define-initiating-event":
+                holder = next((child for child in element.children if child.tag == "frequency"), element)
+                known[names.get(element, "")] = conversions.inside(holder, scope, rate=True)
+            elif element.tag != "define-parameter":
+                known[names.get(element, "")] = conversions.inside(element, scope)
+        return known
 
     def _own_units(self, roots: Sequence[Element]) -> list[s.Declaration]:
         """The counting units of frequencies, which `convert` lists in an attribute."""
@@ -151,9 +192,6 @@ class _Translator:
             return s.Initiator(*heading, s.Value(self._frequency(element), None, provenance))
         if element.expect(int(tag == "define-parameter"), 1):
             point = finish(self._formulas.numeric(element.children[0], scope))
-        if (unit := element.attributes.get("unit")) in ("years", "years-1", "fit"):
-            message = f"'{item.name}' is in {unit}, and is used as written"
-            self._warnings.append(Diagnostic("warning", message, place, "the mission time is in hours"))
         return (s.Param if tag == "define-parameter" else s.Event)(
             *heading, s.Value(point, None, provenance) if point else None
         )
@@ -202,8 +240,7 @@ class _Translator:
         )
 
     def _event_trees(self, elements: list[Element]) -> list[s.Declaration]:
-        targets = Namespace(item.name for item in self._others if isinstance(item, s.Tree | s.Consequence))
-        trees = EventTrees(self._formulas, self._symbols, self._values, targets)
+        trees = EventTrees(self._formulas, self._symbols, self._values, self._targets)
         with self._going_on():
             trees.register(element for element in elements if element.tag in _GLOBAL[:2])
             for element in elements:
