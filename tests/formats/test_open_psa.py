@@ -153,7 +153,9 @@ def test_event_tree_instructions(write):
 def test_paths_that_overlap_count_once_and_say_so():
     text = "event a = 0.5 event b = 0.5 initiator i = 1 barrier x open consequence c tree t from i { x { p = a: c  q = b: c } }"
     run = treeqra.loads(text).run()
-    assert run.consequences["c"].frequency == close(0.75) and "can happen together" in run.warnings[0].message
+    held, overlap = (warning.message for warning in run.warnings)
+    assert run.consequences["c"].frequency == close(0.75)
+    assert "the chains of 't' hold 75 % of 'i'" in held and "chains that end in 'c' can happen together" in overlap
 
 
 @pytest.mark.parametrize(

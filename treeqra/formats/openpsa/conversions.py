@@ -164,6 +164,8 @@ class Conversions:
                     return constant(math.pow(*values))
         if tag in _ALIKE or tag in COMPARISONS:
             found = self._alike(element, parts)
+            if tag.endswith("-deviate") and len(values) == 2:
+                return found._replace(value=values[0] if tag == "normal-deviate" else sum(values) / 2)
             return Known() if tag in COMPARISONS else found
         if key in _CARRIERS:
             found = parts.pop(_CARRIERS[key])[1]
@@ -231,7 +233,7 @@ class Conversions:
         if unit.in_hours:
             return known
         if unit.power:
-            self._warn(f"this is in {unit}, which does not fit here, and is used as written", element.place)
+            self._warn(f"this is in {unit}, and is used as written, as if it had no unit", element.place)
             return known
         scale(element, unit)
         self._warn(f"this is in {unit}, and is converted to a pure number", element.place, _OTHERS_DIFFER)

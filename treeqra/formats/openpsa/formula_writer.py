@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import math
+from contextlib import suppress
 from functools import reduce
 from typing import Protocol
 
-from treeqra.errors import Diagnostic
+from treeqra.errors import Diagnostic, InputError
 from treeqra.formats.openpsa.formulas import ARITHMETIC, CALLS, COMPARISONS
 from treeqra.formats.openpsa.tags import Tag, tag
 from treeqra.language import syntax as s
@@ -45,15 +45,20 @@ def joined(connective: str, operands: list[Tag]) -> Tag:
     return distinct[0] if len(distinct) == 1 else tag(connective, *distinct)
 
 
+def flattening(expression: s.Expression, value: float, truth: bool, which: str = "") -> Diagnostic:
+    text = expression_text(expression)
+    shown = f"plain {str(bool(value)).lower()}" if truth else f"the plain number {value:.6g}"
+    message = f"'{text[:50]}{'...' * (len(text) > 50)}' has no Open-PSA form{which and ' ' + which}, and became {shown}"
+    return Diagnostic("warning", message, s.start_of(expression))
+
+
 class FormulaWriter:
     def __init__(self, lookup: Lookup, warnings: list[Diagnostic]) -> None:
         self._lookup, self._warnings = lookup, warnings
 
     def _flattened(self, expression: s.Expression, as_what: str) -> float:
-        value, text = self._lookup.number(expression), expression_text(expression)
-        shown = f"the plain number {value:.6g}" if as_what == "number" else f"plain {str(bool(value)).lower()}"
-        message = f"'{text[:50]}{'...' * (len(text) > 50)}' has no Open-PSA form, and became {shown}"
-        self._warnings.append(Diagnostic("warning", message, s.start_of(expression)))
+        value = self._lookup.number(expression)
+        self._warnings.append(flattening(expression, value, as_what == "truth"))
         return value
 
     def _each(self, write: str, expressions: list[s.Expression]) -> Walk[list[Tag]]:
@@ -122,18 +127,16 @@ class FormulaWriter:
                 scaled = tag("mul", (yield self.numeric(expression.operand)), plain(one - zero))
                 found = tag("add", scaled, plain(zero)) if zero else scaled
             case s.Operation(operator="if"):
-                found = tag(
-                    "ite",
-                    (yield self._condition(expression.operands[0])),
-                    *(yield self._each("numeric", expression.operands[1:])),
-                )
+                test = yield self._condition(expression.operands[0])
+                with suppress(InputError):  # The branch that is not taken need not have a value.
+                    found = tag("ite", test, *(yield self._each("numeric", expression.operands[1:])))
             case s.Operation():
                 found = tag(_ELEMENTS[expression.operator], *(yield self._each("numeric", expression.operands)))
             case s.Call() if body := lookup.inlined(expression):
                 found = yield self.numeric(body)
             case s.Call() if (arguments := lookup.arguments(expression)) is not None:
                 found = yield self._call(expression, arguments)
-        return found or plain(self._flattened(expression, "number"))
+        return (found or plain(self._flattened(expression, "number")))._replace(origin=expression)
 
     def _call(self, call: s.Call, arguments: dict[str, s.Expression]) -> Walk[Tag | None]:
         values = arguments.get("values")
@@ -154,12 +157,6 @@ class FormulaWriter:
                 )
         return None
 
-    def _is_knife_edge(self, comparison: s.Operation) -> bool:
-        """Sides that differ by rounding alone are equal here, and need not be elsewhere."""
-        written = all(isinstance(side, s.Number | s.Name) for side in comparison.operands)
-        left, right = map(self._lookup.number, comparison.operands)
-        return math.isclose(left, right, rel_tol=1e-13) and not (written and left == right)
-
     def _condition(self, expression: s.Expression) -> Walk[Tag]:
         if isinstance(expression, s.Operation) and expression.operator in ("and", "or", "not"):
             return tag(expression.operator, *(yield self._each("_condition", expression.operands)))
@@ -167,9 +164,9 @@ class FormulaWriter:
             isinstance(expression, s.Operation)
             and expression.operator in s.COMPARISONS
             and not self._lookup.is_logic(expression.operands[0])
-            and not self._is_knife_edge(expression)
         ):
-            return tag(_ELEMENTS[expression.operator], *(yield self._each("numeric", expression.operands)))
+            sides = yield self._each("numeric", expression.operands)
+            return tag(_ELEMENTS[expression.operator], *sides)._replace(origin=expression)
         truth = expression.value if isinstance(expression, s.Truth) else bool(self._flattened(expression, "truth"))
         return tag("bool", value=str(truth).lower())
 

@@ -15,6 +15,7 @@ from treeqra.language import syntax as s
 from treeqra.walk import Walk
 
 MISSION_TIME = "mission_time"
+DEFAULT_HOURS = 8760
 REFERENCES = ("event", "gate", "basic-event", "house-event")
 ARITHMETIC = {"add": "+", "sub": "-", "mul": "*", "div": "/", "pow": "^"}
 COMPARISONS = {"eq": "==", "df": "!=", "lt": "<", "gt": ">", "leq": "<=", "geq": ">="}

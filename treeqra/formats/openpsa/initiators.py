@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from treeqra.errors import Diagnostic
 from treeqra.formats.openpsa.symbols import Namespace
@@ -16,13 +16,14 @@ class Initiators:
     def __init__(
         self,
         declarations: list[s.Declaration],
-        others: Iterable[s.Declaration],
+        others: Sequence[s.Declaration],
         known: Mapping[str, Known],
         targets: Namespace,
         warnings: list[Diagnostic],
     ) -> None:
         self._declarations, self._known, self._targets, self._warnings = declarations, known, targets, warnings
         self._own = {item.name: item for item in declarations if isinstance(item, s.Event)}
+        self._used_elsewhere = {name for item in others for name in s.mentions(item)}
         everything = [*others, *declarations]
         self._gates = {item.name: item for item in everything if isinstance(item, s.Gate)}
         self._trees = {item.name: item for item in everything if isinstance(item, s.Tree)}
@@ -33,6 +34,7 @@ class Initiators:
             for item in everything
             if isinstance(item, s.Event) and not (item.value and isinstance(item.value.point, s.Truth))
         } | {member.name: group.name for group in groups for member in group.members}
+        self._asked: dict[s.Tree, set[str]] = {}
         self._frequencies: dict[str, s.Value] = {}
 
     def _warn(self, message: str, item: s.Declaration, hint: str = "") -> None:
@@ -65,12 +67,16 @@ class Initiators:
                 waiting += found
         return seen
 
-    def _asked_in(self, tree: s.Tree) -> set[str]:
-        trees = [tree]
-        for current in trees:
-            targets = {node.target for node in s.subnodes(current.root) if isinstance(node, s.Leaf)}
-            trees += (self._trees[name] for name in targets & self._trees.keys() if self._trees[name] not in trees)
-        return self._below(name for current in trees for name in s.mentions(current))
+    def _causes_in(self, tree: s.Tree) -> set[str]:
+        if tree not in self._asked:
+            seen, waiting, names = {tree.name}, [tree], set[str]()
+            while waiting:
+                names.update(s.mentions(current := waiting.pop()))
+                targets = {node.target for node in s.subnodes(current.root) if isinstance(node, s.Leaf)} - seen
+                seen |= targets
+                waiting += (self._trees[name] for name in targets if name in self._trees)
+            self._asked[tree] = self._causes_of(self._below(names))
+        return self._asked[tree]
 
     def _as_logic(self, item: s.Initiator, logic: s.Name, events: set[str], tree: s.Tree | None) -> None:
         """An initiator that shares nothing with its tree stays a number, on which the chains are conditional."""
@@ -83,9 +89,12 @@ class Initiators:
             self._warn(f"{message}; in logic it is true after that initiator, and false elsewhere", item)
             if tree:
                 self._start(item, tree, s.Set(place, name, True, s.Leaf(place, tree.name)))
-        elif tree and self._causes_of(events) & self._causes_of(self._asked_in(tree)):
+        elif tree and self._causes_of(events) & self._causes_in(tree):
             item.value = item.value._replace(point=s.Number(place, "1"))
             self._start(item, tree, s.Given(place, logic, s.Leaf(place, tree.name)))
+            if item.name in self._used_elsewhere:
+                message = f"'{item.name}' counts 1, since '{name}' is part of its tree's logic"
+                self._warn(message, item, f"its own figure is the probability of '{name}'")
 
     def _causes_of(self, names: set[str]) -> set[str]:
         return {self._causes[name] for name in names & self._causes.keys()}

@@ -10,7 +10,7 @@ from treeqra.errors import Diagnostic, InputError
 from treeqra.formats.openpsa.conversions import Conversions
 from treeqra.formats.openpsa.elements import Element
 from treeqra.formats.openpsa.event_trees import EventTrees
-from treeqra.formats.openpsa.formulas import MISSION_TIME, REFERENCES, Formulas, number
+from treeqra.formats.openpsa.formulas import DEFAULT_HOURS, MISSION_TIME, REFERENCES, Formulas, number
 from treeqra.formats.openpsa.initiators import Initiators
 from treeqra.formats.openpsa.symbols import Namespace, Symbols, name_of
 from treeqra.formats.openpsa.time_units import Known
@@ -23,7 +23,6 @@ GROUP_ELEMENTS = {
     "alpha-factor": "alpha_factor",
     "phi-factor": "phi_factor",
 }
-DEFAULT_HOURS = 8760
 _CONTAINERS = ("define-fault-tree", "define-component", "model-data")
 _EVENTS = ("define-gate", "define-basic-event", "define-house-event")
 _SCOPED = (*_EVENTS, "define-parameter", "define-CCF-group")

@@ -22,6 +22,7 @@ class Tag(NamedTuple):
     attributes: dict[str, str]
     children: list[Tag]
     text: str = ""
+    origin: s.Expression | None = None  # What it stands for in the model.
 
 
 def tag(element: str, *children: Tag, **attributes: str) -> Tag:

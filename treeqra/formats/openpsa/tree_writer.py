@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from functools import reduce
 
+from treeqra.errors import Diagnostic
 from treeqra.formats.openpsa.formula_writer import FormulaWriter, joined, plain
 from treeqra.formats.openpsa.tags import Identifiers, Tag, described, tag
 from treeqra.language import syntax as s
@@ -25,6 +26,7 @@ class TreeWriter:
         values_at: ForkValues,
         is_logic: Callable[[s.Expression], bool],
         events: Identifiers,
+        warnings: list[Diagnostic],
     ) -> None:
         self._declared, self._formulas, self._values_at, self._is_logic, self._events = (
             declarations,
@@ -37,6 +39,7 @@ class TreeWriter:
             [s.IGNORE, *(name for kind, name in declarations if kind in ("tree", "consequence"))]
         )
         self.barriers = Identifiers(name for kind, name in declarations if kind == "barrier")
+        self._warnings = warnings
         self.data: list[Tag] = []
         self.gates: list[Tag] = []
         self._chances: dict[s.Expression, Tag] = {}
@@ -57,9 +60,10 @@ class TreeWriter:
                     trees.append(other)
         forks = [node for node in nodes if isinstance(node, s.Fork)]
         conditions = [value.parts()[0] for fork in forks for value in self._values_at(fork).values() if value]
-        self._linked = any(
-            map(self._is_logic, [*conditions, *(node.condition for node in nodes if isinstance(node, s.Given))])
-        )
+        conditions += (node.condition for node in nodes if isinstance(node, s.Given))
+        self._linked = any(map(self._is_logic, conditions))
+        if self._linked and not all(map(self._is_logic, conditions)):
+            self._warn_of_overlaps(forks)
         ends = dict.fromkeys(node.target for node in nodes if isinstance(node, s.Leaf) and not self._continued(node))
         parts = self._functional_events(tree)
         parts += (
@@ -81,6 +85,12 @@ class TreeWriter:
         return tag(
             "define-event-tree", *described(tree.label, tree.provenance), *parts, start, name=self.targets[tree.name]
         )
+
+    def _warn_of_overlaps(self, forks: list[s.Fork]) -> None:
+        for fork in forks:
+            if len(fork.branches) > 1 and any(branch.state not in self._values_at(fork) for branch in fork.branches):
+                message = "a state at 1 overlaps the others; where their paths meet again, the XML may differ"
+                self._warnings.append(Diagnostic("warning", message, fork.place))
 
     def _definition(self, element: str, kind: str, name: str, identifier: str) -> Tag:
         item = self._declared.get((kind, name))
@@ -141,12 +151,18 @@ class TreeWriter:
             (yield self._collected(node.barrier, self._values_at(node))),
             Identifiers(b.state for b in node.branches),
         )
+        # SCRAM loses a path that collects nothing, if another leads to the same sequence.
+        certain = (
+            tag("collect-formula", tag("constant", value="true"))
+            if self._linked
+            else tag("collect-expression", tag("float", value="1"))
+        )
         paths = []
         for branch in node.branches:
             paths.append(
                 tag(
                     "path",
-                    *collected.get(branch.state, []),
+                    *collected.get(branch.state, [certain]),
                     *(yield self._node(branch.then)),
                     state=states[branch.state],
                 )

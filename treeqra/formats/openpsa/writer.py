@@ -10,22 +10,19 @@ import numpy as np
 
 from treeqra.errors import Diagnostic, InputError, Place
 from treeqra.evaluation.evaluator import Evaluation
+from treeqra.formats.openpsa.domains import Domains, unfit_deviates
 from treeqra.formats.openpsa.formula_writer import FormulaWriter, plain
-from treeqra.formats.openpsa.formulas import MISSION_TIME
-from treeqra.formats.openpsa.reader import DEFAULT_HOURS, GROUP_ELEMENTS
+from treeqra.formats.openpsa.formulas import DEFAULT_HOURS, MISSION_TIME
+from treeqra.formats.openpsa.reader import GROUP_ELEMENTS
 from treeqra.formats.openpsa.tags import Identifiers, Tag, described, tag, xml_text
 from treeqra.formats.openpsa.tree_writer import TreeWriter
+from treeqra.formats.openpsa.votes import Votes
 from treeqra.language import syntax as s
 from treeqra.language.calls import GROUP_MODELS, LANGUAGE_FUNCTIONS, bind, expanded, packed
 from treeqra.library import registry
 from treeqra.model.checked import CheckedModel
 from treeqra.model.terms import Logical, Num, Term
 from treeqra.walk import finish
-
-# SCRAM refuses a deviate unless it is valid this far out: six deviations for a normal, three for the others.
-_TAILS = {"normal": 9e-10}
-_USUAL_TAIL = 1.3e-3
-
 
 Compile = Callable[[s.Expression], Term]
 """Compiles an expression onto the model's tape."""
@@ -43,7 +40,11 @@ class _Writer:
         self._model, self._term, self._declarations = model, term, declarations
         self.warnings: list[Diagnostic] = []
         self._formulas = FormulaWriter(self, self.warnings)
-        self._names = Identifiers(model.names.values, model.names.values.keys() - model.names.groups)
+        nodes = (node for tree in model.names.all(s.Tree) for node in s.subnodes(tree.root))
+        self._set = {node.event for node in nodes if isinstance(node, s.Set)}
+        # Where these are named, Open-PSA allows no path.
+        public = {*model.names.groups, *model.names.declared(s.CommonCause), *self._set}
+        self._names = Identifiers(model.names.values, model.names.values.keys() - public)
         self._wanted = [
             name
             for name, found in model.definitions.items()
@@ -51,25 +52,10 @@ class _Writer:
         ]
         self._seen = {*self._wanted, *model.names.groups}
         self._deviates: set[s.Call] = set()
-        self._flattened = self._unfit_deviates()
+        self._flattened = unfit_deviates(model.tape)
 
     def _warn(self, message: str, place: Place | None = None) -> None:
         self.warnings.append(Diagnostic("warning", message, place))
-
-    def _unfit_deviates(self) -> set[Place | None]:
-        tape = self._model.tape
-        tails = {slot: _TAILS.get(tape.steps[slot].data.function.name, _USUAL_TAIL) for slot in tape.draws}
-        unsolved = tape.needing_logic(range(len(tape.steps)))
-        chances = [
-            slot
-            for slot, step in enumerate(tape.steps)
-            if step.operation == "chance" and slot not in unsolved and tails
-        ]
-        extremes = {slot: np.array([tail, 1 - tail]) for slot, tail in tails.items()}
-        values = Evaluation(tape, chances, None, extremes, tolerant=True, raising=False)
-        unfit = tape.needed(found.slot for found in values.findings if found.kind != "warning")
-        unfit += (slot for slot in tails if slot in values.values and not np.ptp(values[slot]))
-        return {tape.steps[slot].place for slot in unfit if slot in tails}
 
     def number(self, expression: s.Expression) -> float:
         term = self._term(expression)
@@ -182,13 +168,14 @@ class _Writer:
                 group.place,
             )
         first = len(group.members) + 1 - len(factors)
+        levels = (tag("factor", factor, level=str(level)) for level, factor in enumerate(factors, first))
         return tag(
             "define-CCF-group",
             *described(group.label, group.value.provenance),
             tag("members", *(tag("basic-event", name=self._names[member.name]) for member in group.members)),
             tag("distribution", total),
-            tag("factors", *(tag("factor", factor, level=str(level)) for level, factor in enumerate(factors, first))),
-            name=self._names[group.name].replace(".", "-"),
+            tag("factors", *levels)._replace(origin=listed),
+            name=self._names[group.name],
             model=next(element for element, name in GROUP_ELEMENTS.items() if name == model),
         )
 
@@ -207,7 +194,7 @@ class _Writer:
                 **({"type": str(rate.unit)} if rate.unit.dimension else {}),
             )
             notes = [note] * bool(value != 1 or rate.unit.dimension)
-            if notes:
+            if notes or not (found.value and isinstance(found.value.point, s.Number) and not found.value.uncertainty):
                 self._warn(
                     f"the frequency of '{name}' became a plain number in an attribute; other tools take it as 1",
                     found.place,
@@ -232,6 +219,7 @@ class _Writer:
             self._values_at,
             self.is_logic,
             self._names,
+            self.warnings,
         )
         continued = {
             node.target
@@ -247,13 +235,11 @@ class _Writer:
             if isinstance(item, s.Tree) and (item.initiators or item.name not in continued)
         )
         parts += (self._group(item) for item in items if isinstance(item, s.CommonCause))
-        scopes: defaultdict[str, list[Tag]] = defaultdict(list, {"": trees.gates} if trees.gates else {})
-        data = trees.data
-        for name in self._wanted:  # It grows as references are met.
-            definition = self._definition(name)
-            scope, _, own = definition.attributes["name"].rpartition(".")
-            definition.attributes.update({"name": own, "role": "private"} if scope else {})
-            (scopes[scope] if scope or definition.name == "define-gate" else data).append(definition)
+        # What is wanted grows as references are met.
+        definitions = [*trees.gates, *trees.data, *(self._definition(name) for name in self._wanted)]
+        parameters = (definition for definition in definitions if definition.name == "define-parameter")
+        Domains(parameters, self.number, self.warnings).fit([*parts, *definitions])
+        scopes, data = self._placed(definitions)
         unscoped = Identifiers(filter(None, scopes)).fresh("model")
         parts += (tag("define-fault-tree", *members, name=scope or unscoped) for scope, members in scopes.items())
         self._warn_of_losses([self._names, trees.targets, trees.barriers])
@@ -269,6 +255,22 @@ class _Writer:
             *[tag("model-data", *data)] * bool(data),
         )
 
+    def _placed(self, definitions: list[Tag]) -> tuple[dict[str, list[Tag]], list[Tag]]:
+        """What goes into each fault tree, and into the model's data."""
+        gates = {one.attributes["name"]: one for one in definitions if one.name == "define-gate"}
+        groups = {self._names[member]: group.name for member, group in self._model.names.groups.items()}
+        votes = Votes(gates, groups, self._names.fresh, every=bool(self._set))
+        scopes: defaultdict[str, list[Tag]] = defaultdict(list)
+        data: list[Tag] = []
+        for definition in definitions:
+            scope, _, own = definition.attributes["name"].rpartition(".")
+            if definition.name == "define-gate":
+                scopes[scope] += [definition, *votes.expand(definition)]
+            else:
+                (scopes[scope] if scope else data).append(definition)
+            definition.attributes.update({"name": own, "role": "private"} if scope else {})
+        return scopes, data
+
     def _warn_of_losses(self, identifiers: list[Identifiers]) -> None:
         model = self._model
         lost = {
@@ -278,6 +280,8 @@ class _Writer:
             "cases": model.names.cases,
             "chain names": model.names.chains,
             "measures": any(found.kind == "measure" for found in model.definitions.values()),
+            "initiators that start no tree": {*model.names.declared(s.Initiator)}
+            - {start.initiator for start in model.flow.starts},
             "parameters that nothing else needs": {*model.names.declared(s.Param)} - self._seen - {MISSION_TIME},
         }
         if kinds := [kind for kind, found in lost.items() if found]:

@@ -1,0 +1,118 @@
+"""A written expression's value in plain arithmetic, and the span that SCRAM allows for when it checks it.
+
+A span is never narrower than SCRAM's, which is often far wider than the truth: any failure law spans 0 to 1.
+"""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from treeqra.formats.openpsa.formulas import CALLS
+from treeqra.library import registry
+from treeqra.library.function import collecting
+
+_FOLDED: dict[str, Callable[[Any, Any], Any]] = {
+    "add": operator.add,
+    "sub": operator.sub,
+    "mul": operator.mul,
+    "div": operator.truediv,
+    "pow": operator.pow,
+    "min": min,
+    "max": max,
+}
+_TESTS: dict[str, Callable[..., Any]] = {
+    "eq": operator.eq,
+    "df": operator.ne,
+    "lt": operator.lt,
+    "gt": operator.gt,
+    "leq": operator.le,
+    "geq": operator.ge,
+    "not": operator.not_,
+    "and": lambda *truths: all(truths),
+    "or": lambda *truths: any(truths),
+}
+_SIMPLE: dict[str, Callable[[Any], Any]] = {"neg": operator.neg, "floor": np.floor, "ceil": np.ceil}
+_FIXED = {
+    **dict.fromkeys(("exponential", "GLM", "Weibull", "periodic-test"), (0.0, 1.0)),
+    **dict.fromkeys(("sin", "cos"), (-1.0, 1.0)),
+    **dict.fromkeys(("asin", "atan"), (-math.pi / 2, math.pi / 2)),
+    "acos": (0.0, math.pi),
+}
+_EXACT = {*_FOLDED, *_TESTS, *_SIMPLE, "ite", "abs", "uniform-deviate", "normal-deviate"} - {"pow"}
+
+
+class Span(NamedTuple):
+    value: float
+    low: float
+    high: float
+    exact: bool = True  # Every tool gets this value, to the last bit.
+    above_low: bool = False  # `low` itself is not in it.
+
+
+def span_of(element: str, parts: list[Span]) -> Span:
+    with np.errstate(all="ignore"):
+        value = value_of(element, [part.value for part in parts])
+        ends = [value, *_ends(element, parts, value)]
+    low, high = (-math.inf, math.inf) if any(map(math.isnan, ends)) else (min(ends), max(ends))
+    exact = element in _EXACT and all(part.exact for part in parts)
+    return Span(value, float(low), float(high), exact, element in ("lognormal-deviate", "gamma-deviate"))
+
+
+def value_of(element: str, values: list[float]) -> float:
+    """NaN where there is none."""
+    if element in _FOLDED:
+        return float(reduce(_FOLDED[element], map(np.float64, values)))
+    if element in _TESTS or element in _SIMPLE:
+        return float((_TESTS.get(element) or _SIMPLE[element])(*values))
+    if element == "ite":
+        return values[1 if values[0] else 2]
+    if element == "mean":
+        return sum(values) / len(values)
+    name, arguments = CALLS[element, len(values)]
+    function = registry.find(name)
+    assert function
+    with collecting() as objections:
+        value = float(function(**dict(zip(arguments.split(), values, strict=True))))
+    return math.nan if any(objection.fatal for objection in objections) else value
+
+
+def _ends(element: str, parts: list[Span], value: float) -> list[float]:
+    if element in _FIXED or element in _TESTS:
+        return [*_FIXED.get(element, (0, 1))]
+    if element.endswith("-deviate"):
+        return _deviate_ends(element, [part.value for part in parts], value)
+    if element == "ite":
+        return [end for part in parts[1:] for end in (part.low, part.high)]
+    if not parts or all(part.low == part.high for part in parts):
+        return []
+    first = parts[0]
+    if element not in _FOLDED:
+        ends = [value_of(element, [part.low for part in parts]), value_of(element, [part.high for part in parts])]
+        return [*ends, value_of(element, [0.0])] if len(parts) == 1 and first.low < 0 < first.high else ends
+    ends = [first.low, first.high, *[0.0] * (element == "pow" and first.low < 0 < first.high)]
+    for part in parts[1:]:
+        ends = [value_of(element, [left, right]) for left in ends for right in (part.low, part.high)]
+        ends = [float(np.min(ends)), float(np.max(ends))]
+    return ends
+
+
+def _deviate_ends(element: str, values: list[float], mean: float) -> list[float]:
+    if element == "uniform-deviate":
+        return values
+    if element == "normal-deviate":
+        return [mean - 6 * values[1], mean + 6 * values[1]]
+    from scipy.special import betainc, gammaincc, ndtri
+
+    if element == "gamma-deviate":
+        return [0, values[1] / gammaincc(values[0], 0.01)]
+    if element == "beta-deviate":
+        beyond = betainc(values[1], values[0], 0.01)
+        return [0, 1 if beyond < 1e-17 else 1.001 / (1 - beyond)]
+    sigma = np.log(values[1]) / ndtri(values[2]) if len(values) == 3 else values[1]
+    return [0, mean * np.exp(3 * sigma - sigma**2 / 2)]
