@@ -123,6 +123,13 @@ def test_event_trees(write, logic, root, bad):
     assert treeqra.load(path).run().consequences["bad"].frequency == close(bad)
 
 
+def test_overlapping_paths_among_numbers_are_warned_of():
+    text = (
+        f"{EVENTS} initiator i = 1 barrier y open consequence end tree t from i {{ y {{ p = a: end, q = 0.5: end }} }}"
+    )
+    assert any("the XML may differ" in warning.message for warning in treeqra.loads(text).convert("xml").warnings)
+
+
 def test_what_an_initiator_loses_is_said():
     text = "initiator i = 1 ~ uniform(0, 2) initiator j = 2 consequence c tree t from i { c }"
     said = "".join(warning.message for warning in treeqra.loads(text).convert("xml").warnings)

@@ -103,11 +103,10 @@ class Conversions:
         if not definition or not found.unit or not (found.mixed or not unit.in_hours):
             return stated(unit, found.value)
         body = definition.children[0]
-        if found.unit.power != unit.power:
+        gap = multiplied(found, stated(unit), -1)
+        if not gap.unit or gap.unit.power:
             self._pure(body, found)
             return stated(unit)
-        gap = multiplied(found, stated(unit), -1)
-        assert gap.unit
         # A stated unit bears out a rougher factor, such as the 7000 hours that a plant runs in a year.
         if gap.by_hand if gap.unit.in_hours else 1 / 3 < math.prod(gap.factors) / gap.unit.size < 3:
             self._warn_of_own_conversion(body.place)

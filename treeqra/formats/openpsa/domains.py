@@ -176,13 +176,14 @@ class Domains:
     def _keeps_its_side(self, element: Tag, parts: list[Span], span: Span) -> bool:
         """Values that differ by rounding alone are equal here, and need not be elsewhere."""
         assert element.origin
-        wanted, exact = self._number(element.origin), all(part.exact for part in parts)
+        wanted, exact = self._number(element.origin), all(part.exact for part in parts[-3:])
         if element.name != "periodic-test":
             left, right = parts[0].value, parts[1].value if len(parts) > 1 else round(parts[0].value)
             return span.value == wanted and ((exact and left == right) or not math.isclose(left, right, rel_tol=_EDGE))
         values = [part.value for part in parts]
         interval, first, time = values[-3:]
-        if len(values) == 5 and (values[0] != values[1] or not exact) and math.isclose(*values[:2], rel_tol=1e-7):
+        same_rates = values[0] == values[1] and parts[0].exact and parts[1].exact
+        if len(values) == 5 and not same_rates and math.isclose(values[0], values[1], rel_tol=1e-7):
             return False  # SCRAM divides by the difference between the two rates.
         test = first + max(round((time - first) / interval, 0), 0) * interval
         if time and abs(time - test) <= _EDGE * max(time, interval):

@@ -62,8 +62,9 @@ class TreeWriter:
         conditions = [value.parts()[0] for fork in forks for value in self._values_at(fork).values() if value]
         conditions += (node.condition for node in nodes if isinstance(node, s.Given))
         self._linked = any(map(self._is_logic, conditions))
-        if self._linked and not all(map(self._is_logic, conditions)):
-            self._warn_of_overlaps(forks)
+        if self._linked:
+            sets = any(isinstance(node, s.Set) for node in nodes)
+            self._warn_of_overlaps(forks, sets and not all(map(self._is_logic, conditions)))
         ends = dict.fromkeys(node.target for node in nodes if isinstance(node, s.Leaf) and not self._continued(node))
         parts = self._functional_events(tree)
         parts += (
@@ -86,11 +87,17 @@ class TreeWriter:
             "define-event-tree", *described(tree.label, tree.provenance), *parts, start, name=self.targets[tree.name]
         )
 
-    def _warn_of_overlaps(self, forks: list[s.Fork]) -> None:
+    def _warn_of_overlaps(self, forks: list[s.Fork], copied: bool) -> None:
+        """Where the paths of an open barrier can happen together, it matters which numbers become one event.
+
+        If numbers are `copied`, the model has them once for each state of the house events, and the XML only once.
+        """
         for fork in forks:
-            if len(fork.branches) > 1 and any(branch.state not in self._values_at(fork) for branch in fork.branches):
-                message = "a state at 1 overlaps the others; where their paths meet again, the XML may differ"
-                self._warnings.append(Diagnostic("warning", message, fork.place))
+            if len(fork.branches) > 1 and getattr(self._declared["barrier", fork.barrier], "open", False):
+                logic = [self._is_logic(value.parts()[0]) for value in self._values_at(fork).values() if value]
+                if len(logic) < len(fork.branches) or (any(logic) and (copied or not all(logic))):
+                    message = "if paths of this fork happen together and reach one sequence, the XML may differ there"
+                    self._warnings.append(Diagnostic("warning", message, fork.place))
 
     def _definition(self, element: str, kind: str, name: str, identifier: str) -> Tag:
         item = self._declared.get((kind, name))
