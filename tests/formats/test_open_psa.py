@@ -316,3 +316,9 @@ def test_a_branchs_distribution_stays_one_draw(write):
     )
     samples = treeqra.load(write("m.xml", treeqra.loads(text).convert("xml").text)).sample(50).samples["consequences"]
     assert list(samples["c"] + samples["d"]) == close([1] * 50) and samples["c"].std() > 0.1
+
+
+def test_a_loss_that_an_overlap_makes_up_for_is_warned_of():
+    text = "event a = 0.1 event b = 0.1 initiator i = 1 barrier x open consequence ok consequence bad"
+    run = treeqra.loads(f"{text} tree t from i {{ x {{ p = not b: ok  q = a: bad }} }}").run()
+    assert "hold 91 % of 'i'" in run.warnings[0].message

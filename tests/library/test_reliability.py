@@ -46,3 +46,8 @@ def test_periodic_test_with_repair_matches_its_markov_chain(time):
         state = np.array([state[0], 0, state[1] + state[2]])
     expected = 1 - (state @ linalg.expm(flows * (time - now)))[0]
     assert reliability.periodic_test(rate, interval, time, first, repair) == close(expected, 1e-9)
+
+
+@pytest.mark.parametrize(("interval", "time"), [(1 / 6, 8760), (0.3, 9240), (0.7, 7e5)])
+def test_the_moment_of_a_late_test_is_still_just_before_it(interval, time):
+    assert reliability.periodic_test(1e-2, interval, time) == close(-math.expm1(-1e-2 * interval), 1e-8)

@@ -11,7 +11,7 @@ import treeqra.defaults as defaults
 from treeqra.analysis.shared.answer import Answer, Figure, heading, ratio
 from treeqra.analysis.shared.bounds import bounded_on_failure
 from treeqra.analysis.shared.cautions import changing_deaths, doubts_of_deaths, tested_part
-from treeqra.analysis.shared.chains import Listed, coverage, list_chains
+from treeqra.analysis.shared.chains import Listed, any_chain, coverage, list_chains
 from treeqra.analysis.shared.targets import all_targets, evaluate, gate_target
 from treeqra.compiler.working_copy import WorkingCopy
 from treeqra.errors import Diagnostic, InputError
@@ -163,12 +163,13 @@ def _lost_or_doubled(
     model: WorkingCopy, covered: Mapping[Start, tuple[int, int] | None], values: Evaluation
 ) -> Iterator[Diagnostic]:
     for start, slots in covered.items():
-        if (
-            slots
-            and not math.isclose(held := ratio(values[slots[0]], values[slots[1]]), 1, rel_tol=_WHOLE)
-            and held == held
-        ):
-            cause = "the rest has no path" if held < 1 else "some of them can happen together"
+        if not slots or math.isnan(held := ratio(values[slots[0]], values[slots[1]])):
+            continue
+        cause = "the rest has no path" if held < 1 else "some of them can happen together"
+        if math.isclose(held, 1, rel_tol=_WHOLE) and (union := any_chain(model, start)) is not None:
+            held = ratio(evaluate(model, [union])[union], values[slots[1]])
+            cause = "the rest has no path, and as much is counted twice"
+        if not math.isclose(held, 1, rel_tol=_WHOLE):
             message = (
                 f"the chains of '{start.tree}' hold {100 * held:.7g} % of '{start.initiator}', "
                 f"since {cause}; shares are of what they hold"

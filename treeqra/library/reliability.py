@@ -94,7 +94,8 @@ def _test_times(interval: Values, time: Values, first_test: Values, **_: Values)
 
 def _tests_before(interval: Values, time: Values, first_test: Values, **_: Values) -> Values:
     first = interval if first_test is None else first_test
-    return np.where(interval > 0, np.maximum(np.ceil((time - first) / interval - 1e-12), 0), 0)
+    rounding = 1e-12 + 2e-15 * time / interval  # It grows with the number of tests.
+    return np.where(interval > 0, np.maximum(np.ceil((time - first) / interval - rounding), 0), 0)
 
 
 periodic_test.with_pieces(

@@ -5,9 +5,10 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import treeqra.defaults as defaults
+from treeqra.compiler.totals import totals
 from treeqra.compiler.working_copy import WorkingCopy
 from treeqra.engine.logic import TRUE
-from treeqra.model.flow import Edge, Route, Start
+from treeqra.model.flow import Edge, Flow, Route, Start
 from treeqra.model.tape import Tape
 
 _STEPS_PER_CHAIN = 200  # On average: very long chains use the limit up sooner.
@@ -80,3 +81,16 @@ def coverage(model: WorkingCopy, start: Start) -> tuple[int, int] | None:
         return None
     held = tape.total([slot for name, slot in flow.chances[start.tree].items() if name in flow.frequencies])
     return model.shown(held), model.shown(entering.slot(tape))
+
+
+def any_chain(model: WorkingCopy, start: Start) -> int | None:
+    """The slot of the chance that some chain happens, if paths that overlap could hide a part that has none."""
+    flow = model.flow
+    order = flow.below(start.junction)
+    forks = (one for one in map(flow.junctions.__getitem__, order) if one.kind == "fork" and not one.complete)
+    if not flow.is_linked(order) or all(
+        len(one.edges) == 2 and one.edges[0].literal == -one.edges[1].literal for one in forks
+    ):
+        return None
+    alike = Flow([one._replace(name="" if one.kind == "end" else one.name, chain=None) for one in flow.junctions])
+    return model.shown(totals(model.tape, alike, start.junction)[""])
