@@ -65,7 +65,7 @@ def test_too_little_memory_is_a_limit_reached(shell, limit):
         ('"$@" run missing.tree 2> /dev/full', 2, ""),
         ('"$@" run --no-such-flag 2> /dev/full', 2, ""),
         ('"$@" draw "$M" -o x.svg <&- >&- 2>&-', 0, ""),
-        ('mkdir gone; cd gone; rmdir ../gone; "$@" run m.tree', 2, "no longer exists"),
+        ('mkdir gone; cd gone; rmdir ../gone; "$@" run m.tree', 2, "cannot read 'm.tree'"),
         ('mkdir gone; cd gone; rmdir ../gone; "$@" sample "$M" --jobs 2', 0, ""),
         ('HOME=/dev/null XDG_CACHE_HOME= LC_ALL=C PYTHONUTF8=0 PYTHONCOERCECLOCALE=0 "$@" importance "$M"', 0, ""),
     ],

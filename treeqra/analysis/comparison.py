@@ -109,7 +109,6 @@ def _changed_inputs(models: Sequence[WorkingCopy]) -> dict[str, list[str | None]
             for name, found in model.definitions.items()
             if found.kind == "result" and found.value
         }
-        texts |= {name: f"as in {group.name}" for name, group in model.names.groups.items()}
         for name, found in inputs(model).items():
             tabled = found.value is not None and ("cell(" in found.text or "column(" in found.text)
             texts[name] = f"{found.value:.12g} {found.unit} from {found.text}" if tabled else found.text
