@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import treeqra.defaults as defaults
 import treeqra.results as results
 from treeqra.analysis.shared.answer import warnings_of
-from treeqra.analysis.shared.cases import Choice
+from treeqra.analysis.shared.cases import Choice, case_names
 from treeqra.compiler.overrides import Setting, Settings
 from treeqra.errors import Diagnostic, TreeqraError
 from treeqra.language.document import Document
@@ -26,13 +26,16 @@ if TYPE_CHECKING:
     from treeqra.analysis.sweep import Over
 
 Case = str | Sequence[str] | None
+Names = str | Sequence[str] | None
 
 
-def load(*paths: PathLike) -> Model:
+def load(*paths: PathLike, tables: Mapping[str, Any] | None = None) -> Model:
     """Read files as one model.
 
     Args:
         paths: `.tree` files and Open-PSA `.xml` files, as texts or `pathlib.Path`s.
+        tables: Rows by the name of the table whose own they replace: a pandas DataFrame or a list of dicts, with a
+            value for each column. Rows are named by the index, or by a column `name`.
 
     Returns:
         The checked `Model`. If anything is wrong, an `InputError` has all of it as its `diagnostics`.
@@ -40,15 +43,17 @@ def load(*paths: PathLike) -> Model:
     >>> treeqra.load("models/pump_train.tree").cases
     ['backed_up', 'tested']
     """
-    return Model(Document(), [Path(path) for path in paths])
+    return Model(Document(), [Path(path) for path in paths], None, tables)
 
 
-def loads(text: str, path: PathLike = "model.tree") -> Model:
+def loads(text: str, path: PathLike = "model.tree", *, tables: Mapping[str, Any] | None = None) -> Model:
     """Read a model from text.
 
     Args:
         text: What a `.tree` file would hold.
         path: Its name in messages. Files that the text uses are looked for beside it.
+        tables: Rows by the name of the table whose own they replace: a pandas DataFrame or a list of dicts, with a
+            value for each column. Rows are named by the index, or by a column `name`.
 
     Returns:
         The checked `Model`. If anything is wrong, an `InputError` has all of it as its `diagnostics`.
@@ -56,7 +61,7 @@ def loads(text: str, path: PathLike = "model.tree") -> Model:
     >>> treeqra.loads("event a = 0.5  event b = 0.5  gate top = a and b").run().gates
     {'top': 0.25}
     """
-    return Model(Document(), [Path(path)], text)
+    return Model(Document(), [Path(path)], text, tables)
 
 
 def fmea(
@@ -89,8 +94,14 @@ class Model:
     `plot`. Do read its `warnings`. Bad arguments raise `InputError`, and a limit that is reached `BudgetError`.
     """
 
-    def __init__(self, document: Document, paths: Sequence[Path], text: str | None = None) -> None:
-        self._base = load_model(document, paths, text)
+    def __init__(
+        self,
+        document: Document,
+        paths: Sequence[Path],
+        text: str | None = None,
+        tables: Mapping[str, Any] | None = None,
+    ) -> None:
+        self._base = load_model(document, paths, text, tables)
 
     @property
     def title(self) -> str:
@@ -150,6 +161,7 @@ class Model:
         gate: str | None = None,
         limit: int = defaults.CHAINS_LISTED,
         average: bool = False,
+        by: Names = None,
     ) -> results.Run:
         """Quantify the model at its point values.
 
@@ -160,6 +172,7 @@ class Model:
             limit: The most chains to list. The totals cover them all.
             average: Whether the figures are means over `mission_time`. The `gates` stay as they are at its end, and
                 `averages` has their means (PFDavg) and SIL bands.
+            by: The name of a table or a barrier, or a list of them, by which to split the totals.
 
         Returns:
             A `Run`, with `chains`, `consequences`, `gates`, `results`, `requirements`, and `met` for them all.
@@ -170,7 +183,9 @@ class Model:
         """
         from treeqra.analysis.run import quantify
 
-        return results.Run._of(quantify(self._choice(case, set, average).model(), gate, limit), self.files)
+        return results.Run._of(
+            quantify(self._choice(case, set, average).model(), gate, limit, case_names(by)), self.files
+        )
 
     def draw(
         self,
@@ -295,6 +310,7 @@ class Model:
         set: Settings | None = None,
         average: bool = False,
         deaths: str | None = None,
+        by: Names = None,
     ) -> results.Risk:
         """Loss of life, the F-N curve and costs, from the measures `fatalities` and `cost`.
 
@@ -308,6 +324,7 @@ class Model:
             average: Whether the figures are means over `mission_time`, instead of holding at its end.
             deaths: `"mean"` or `"poisson"`: how the curve and every criterion read a mean number of deaths. By default
                 as the criteria say.
+            by: The name of a table or a barrier, or a list of them, by which to split the totals.
 
         Returns:
             A `Risk`, with `figures`, each chain's share in `chains`, the `fn_curve`, and the verdicts of `criteria`.
@@ -320,7 +337,7 @@ class Model:
 
         choice = self._choice(case, set, average, deaths)
         rival = None if against is None else choice.rival(against)
-        return results.Risk._of(risk(choice.model(), people, hours, rival, spend), self.files)
+        return results.Risk._of(risk(choice.model(), people, hours, rival, spend, by=case_names(by)), self.files)
 
     def sample(
         self,
@@ -508,7 +525,13 @@ class Model:
         return results.Comparison._of(found, self.files + (other.files if other else []))
 
     def report(
-        self, *, n: int = defaults.SAMPLES, seed: int = defaults.SEED, case: Case = None, set: Settings | None = None
+        self,
+        *,
+        n: int = defaults.SAMPLES,
+        seed: int = defaults.SEED,
+        case: Case = None,
+        set: Settings | None = None,
+        by: Names = None,
     ) -> results.Text:
         """Write up the whole model for a reviewer, as one HTML page that needs nothing else.
 
@@ -517,6 +540,7 @@ class Model:
             seed: A whole number from 0. The same seed gives the same samples.
             case: The name of a case to apply, or a list of them, of which the later wins.
             set: Values by name, such as `{"frr": "47 min"}`: numbers, booleans, texts or Pint quantities.
+            by: The names of tables or barriers, each of which splits the totals. By default the initiators' tables.
 
         Returns:
             A `Text`, with the page as its `text`, and `warnings` that say what it leaves out.
@@ -526,7 +550,7 @@ class Model:
         from treeqra.report.contents import gather_contents
         from treeqra.report.html import report_html
 
-        found = gather_contents(self._base, self._choice(case, set).model(), n, seed)
+        found = gather_contents(self._base, self._choice(case, set).model(), n, seed, case_names(by))
         left_out = [Diagnostic("warning", text) for text in found.omissions]
         return results.Text(report_html(found), found.warnings + left_out, self.files)
 
@@ -550,6 +574,10 @@ class Model:
         from treeqra.formats.writing import model_text
 
         model = self._choice(case, set).model()
+        if to == "xml" and model.names.tables:
+            from treeqra.analysis.shared.written_out import for_open_psa
+
+            model = for_open_psa(model)
         return results.Text(*model_text(model, model.term, to), self.files)
 
     def __repr__(self) -> str:

@@ -6,26 +6,37 @@ import gc
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from treeqra.compiler.compiler import Compiler
 from treeqra.compiler.naming import gather_names
-from treeqra.compiler.overrides import Settings, overrides_for, setting_text
+from treeqra.compiler.overrides import Settings, check_settable, overrides_for
 from treeqra.compiler.uncompiled import uncompiled_problems
-from treeqra.errors import Diagnostic, InputError, in_order
+from treeqra.errors import Diagnostic, InputError, Place, Source, in_order
 from treeqra.evaluation.evaluator import Evaluation
 from treeqra.formats.reading import read_model
+from treeqra.language import syntax as s
 from treeqra.language.document import Document
+from treeqra.language.writer import setting_text
 from treeqra.model.checked import CheckedModel, Override
 from treeqra.model.names import NEVER_USED, Names
+from treeqra.model.ranging import axes_of
 
 
-def load_model(document: Document, paths: Sequence[Path], text: str | None = None) -> CheckedModel:
+def load_model(
+    document: Document, paths: Sequence[Path], text: str | None = None, tables: Mapping[str, Any] | None = None
+) -> CheckedModel:
     """Reads into an empty document, which afterwards says which files were asked for, even if this fails."""
     # Loading makes millions of objects and no garbage, so the collector would only slow it down.
     collecting = gc.isenabled()
     gc.disable()
     try:
-        return base_model(*gather_names(read_model(document, paths, text)))
+        read_model(document, paths, text)
+        if tables is not None:
+            from treeqra.formats.frames import replace_rows
+
+            replace_rows(document, tables)
+        return base_model(*gather_names(document))
     finally:
         if collecting:
             gc.enable()
@@ -70,6 +81,22 @@ def variant(base: CheckedModel, cases: Sequence[str], settings: Settings, deaths
     texts = tuple((name, setting_text(setting)) for name, setting in pairs)
     built = overridden(base, overrides_for(base.names, cases, texts), None, deaths)
     return replace(built, cases=tuple(cases), settings=texts)
+
+
+def exposing(model: CheckedModel, names: Iterable[str], origin: str) -> CheckedModel:
+    """The same model, in which `number` also finds those names that are rows, or members of a group."""
+    place, added = Place(Source(origin)), []
+    for name in names:
+        found = model.definitions.get(name)
+        if name not in model.names.groups and (not model.names.tables or (found and found.kind == "result")):
+            continue
+        if found is None or found.kind == "cell" or name in model.names.groups or axes_of(model.tape, found.term):
+            added.append(Override(place, name, s.Value(s.Name(place, name)), exposes=True))
+    if not added:
+        return model
+    check_settable(model.names, [s.Entry(*override[:3]) for override in added])
+    built = overridden(model, [*model.overrides, *added])
+    return replace(built, cases=model.cases, settings=model.settings)
 
 
 def check(base: CheckedModel, cases: Sequence[str], settings: Settings) -> list[Diagnostic]:

@@ -48,7 +48,7 @@ class _Shown(Answer):
         _save(path, rendered(self, format_of(Path(path), ALL_FORMATS), table), self._inputs)
 
     def plot(self) -> Plot:
-        """The answer's plot, which shows itself in a notebook and has its text as `svg`. Runs and cut sets have none.
+        """The answer's plot, which shows itself in a notebook and has its text as `svg`. A run needs `by` for one.
 
         >>> "Fatalities, N" in treeqra.load("models/tunnel.tree").risk().plot().svg
         True

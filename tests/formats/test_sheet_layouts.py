@@ -187,14 +187,15 @@ def test_a_header_that_comes_again(read):
 )
 def test_dates_before_the_names(date):
     table = sheet(f"Date;Part;Rate\n{date};pump;2\n{date};fan;3\nunknown;valve;4\n")
-    assert (table.cell("pump", "rate").values, table.row_names("rate", [])) == ([2], ["pump", "fan", "valve"])
+    assert (table.cell("pump", "rate").values, table.records(["rate"], []).names) == ([2], ["pump", "fan", "valve"])
 
 
 def test_the_rows_are_listed_by_name():
     table, warnings = sheet("No,Part,Tag,Rate\n,,,1/h\n1,Pump,P1,2\n2,Fan,F1,3\n3,,X,4\nTotal,,,9\n"), []
-    assert table.row_names("rate", warnings) == ["Pump", "Fan"]
-    assert sorted(found.line for found in warnings) == [5, 6]
-    assert table.row_names("rate", [], by="tag") == ["P1", "F1", "X"]
+    assert table.records(["rate"], warnings, by="tag").names == ["P1", "F1", "X"]
+    assert [found.line for found in warnings] == [6]
+    with pytest.raises(treeqra.InputError, match="has no name"):
+        table.records(["rate"], [], by="part")
 
 
 @pytest.mark.parametrize("text", ["部品,故障率\nポンプ,2\n弁、その他,3\n", "part,故障率\nポンプ,2\n"])

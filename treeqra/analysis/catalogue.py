@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 from treeqra.analysis.shared.answer import Answer
 from treeqra.compiler.figure_functions import FigureFunctions
+from treeqra.compiler.row_functions import RowFunctions
 from treeqra.compiler.sheet_functions import SheetFunctions
 from treeqra.errors import InputError, did_you_mean
-from treeqra.language.calls import LANGUAGE_FUNCTIONS, SHEET_FUNCTIONS
+from treeqra.language.calls import LANGUAGE_FUNCTIONS
 from treeqra.library import registry
 from treeqra.library.function import Argument, Function
 
@@ -45,7 +46,8 @@ def catalogue(name: str | None = None) -> Catalogue:
         arguments = [
             Parameter(word, "", None if word in signature.required else "none", "") for word in signature.arguments
         ]
-        description = inspect.getdoc(getattr(SheetFunctions if key in SHEET_FUNCTIONS else FigureFunctions, key)) or ""
+        home = next(part for part in (FigureFunctions, SheetFunctions, RowFunctions) if hasattr(part, key))
+        description = inspect.getdoc(getattr(home, key)) or ""
         entries[key] = FunctionInfo(
             "The model's own figures, and tables", _usage(key, arguments), "", description, "", arguments
         )

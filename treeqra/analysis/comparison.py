@@ -89,7 +89,10 @@ def compare(models: Mapping[str, WorkingCopy]) -> Comparison:
         inputs=_changed_inputs(list(models.values())),
         results=_rows(
             [
-                {name: (found.value, model.results[name].unit) for name, found in run.results.items()}
+                {
+                    name: (found.value, model.results[model.names.owner(name)].unit)
+                    for name, found in run.results.items()
+                }
                 for model, run in pairs
             ]
         ),
@@ -102,14 +105,14 @@ def compare(models: Mapping[str, WorkingCopy]) -> Comparison:
 
 def _changed_inputs(models: Sequence[WorkingCopy]) -> dict[str, list[str | None]]:
     """A value that is read from a table can change while its text stays, so its number is shown too."""
-    columns = []
+    columns, changed = [], [override.name for model in models for override in model.overrides]
     for model in models:
         texts = {
             name: value_text(found.value)
             for name, found in model.definitions.items()
             if found.kind == "result" and found.value
         }
-        for name, found in inputs(model).items():
+        for name, found in inputs(model, changed).items():
             tabled = found.value is not None and ("cell(" in found.text or "column(" in found.text)
             texts[name] = f"{found.value:.12g} {found.unit} from {found.text}" if tabled else found.text
         columns.append(texts)

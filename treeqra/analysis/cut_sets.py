@@ -19,6 +19,7 @@ import numpy as np
 import treeqra.defaults as defaults
 from treeqra.analysis.shared.answer import Answer, heading
 from treeqra.analysis.shared.targets import Target, choose_target, evaluate
+from treeqra.analysis.shared.written_out import written_out
 from treeqra.compiler.totals import outcome_logic
 from treeqra.compiler.working_copy import WorkingCopy
 from treeqra.engine.arrays import Floats
@@ -128,6 +129,9 @@ def cut_sets(
     if top < 0 or (max_order or 0) < 0 or not 0 <= min_probability <= 1:
         raise InputError("top and max_order cannot be negative, and min_probability is from 0 to 1")
     target = _target(model, gate, consequence)
+    if target.kind != "gate" and model.names.tables:
+        model = written_out(model, trees=True, only=target.name)
+        target = _target(model, None, target.name)
     roots = _roots(model, target)
     tape = model.tape
     numbers = tape.logic.variables(roots.values())

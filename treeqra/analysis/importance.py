@@ -7,6 +7,7 @@ For a barrier, R1 and R0 belong to its worst and its best state.
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from treeqra.analysis.shared.answer import Answer, heading, ratio
+from treeqra.analysis.shared.splits import states_of
 from treeqra.analysis.shared.targets import Target, choose_target, evaluate
 from treeqra.budget import current, within
 from treeqra.compiler.working_copy import WorkingCopy
@@ -21,11 +23,15 @@ from treeqra.engine.circuit import compile_circuit
 from treeqra.errors import BudgetError, Diagnostic, InputError
 from treeqra.evaluation.evaluator import Evaluation
 from treeqra.evaluation.linear import Linear, linear_form
+from treeqra.library.function import Values
 from treeqra.loading import overridden
+from treeqra.model.dimensions import Rows, axes_in
 from treeqra.model.tape import Tape
 
 _FORCED_AT_ONCE = 32
 _MOST_FORCED = 5000
+_MOST_STATES = 200
+_VALUES_AT_ONCE = 1 << 24
 _MOST_REBUILT_STEPS = 500_000
 _UNFOLDING_MEGABYTES = 160
 
@@ -158,21 +164,29 @@ def _by_passes(tape: Tape, form: Linear) -> tuple[float, dict[int, _Forced]]:
 
 
 def _by_forcing(values: Evaluation, slot: int) -> Iterator[tuple[int, _Forced]]:
-    """For a figure that is not a sum of probabilities, such as a ratio or an average."""
+    """For a figure that is not a sum of probabilities, such as a ratio or an average, or whose logic ranges."""
     tape = values.tape
     roots = [tape.steps[other].data for other in tape.needed([slot]) if tape.steps[other].operation == "logic"]
-    events = [number for number in tape.logic.variables(roots) if tape.variables[number].kind == "event"]
-    if len(events) > _MOST_FORCED:
+    present = [number for number in tape.logic.variables(roots) if tape.variables[number].kind == "event"]
+    if tape.width([tape.variables[number].true for number in present]) > _MOST_FORCED:
         raise InputError(
             f"this figure needs each event forced in turn, and has over {_MOST_FORCED} events", hint="ask about a gate"
         )
+    standing: defaultdict[int, list[tuple[int, Rows]]] = defaultdict(list)  # Where each single event is found.
+    for number in present:
+        for rows in tape.dimensions.each(tape.axes[tape.variables[number].true]):
+            standing[tape.logic.number[tape.logic_row(tape.logic.variable(number), rows)]].append((number, rows))
+    events, at_once = list(standing), min(_FORCED_AT_ONCE, max(1, _VALUES_AT_ONCE // tape.width()))
     values.values.update(Evaluation(tape, [tape.variables[number].true for number in events]).values)
-    for start in range(0, len(events), _FORCED_AT_ONCE):
+    for start in range(0, len(events), at_once):
         current().report("Forcing events", start / len(events))
-        batch = events[start : start + _FORCED_AT_ONCE]
-        states = np.where(np.eye(len(batch), dtype=bool)[:, None, :], [[1.0], [0.0]], np.nan)
-        found = Evaluation(tape, [slot], states=dict(zip(batch, states, strict=True)), raising=False)[slot]
-        for number, (if_true, if_false) in zip(batch, np.broadcast_to(found, states[0].shape).T.tolist(), strict=True):
+        batch, states = events[start : start + at_once], dict[int, Values]()
+        for column, event in enumerate(batch):
+            for number, rows in standing[event]:
+                blank = np.full((2, len(batch), *tape.dimensions.shape(axes_in(rows))), np.nan)
+                states.setdefault(number, blank)[(slice(None), column, *(row for _, row in rows))] = 1.0, 0.0
+        found = Evaluation(tape, [slot], states=states, raising=False)[slot]
+        for number, (if_true, if_false) in zip(batch, np.broadcast_to(found, (2, len(batch))).T.tolist(), strict=True):
             yield number, _Forced(if_true, if_false, if_true - if_false)
 
 
@@ -183,10 +197,20 @@ def _barriers(
     states: dict[str, dict[str, None]] = {}
     for junction in model.flow.junctions:
         if junction.complete:
-            own = dict.fromkeys(edge.state for edge in junction.edges)
+            named = any(edge.ways for edge in junction.edges) and states_of(model, junction.name)
+            own = dict.fromkeys(named or (edge.state for edge in junction.edges))
             states[junction.name] = {state: None for state in states.get(junction.name, own) if state in own}
+    for name in [name for name, own in states.items() if len(own) > _MOST_STATES]:
+        warnings.append(
+            Diagnostic(
+                "warning",
+                f"'{name}' has too many states to force in turn, and is not ranked",
+                hint=f"see risk --by {name}",
+            )
+        )
+        del states[name]
     count = sum(map(len, states.values()))
-    if count * (len(model.definitions) + len(model.flow.junctions)) > _MOST_REBUILT_STEPS:
+    if count * (len(model.definitions) + len(model.flow.junctions) + model.tape.width() // 1000) > _MOST_REBUILT_STEPS:
         warnings.append(
             Diagnostic("warning", f"the {len(states):,} barriers are too many to force in turn, and are not ranked")
         )

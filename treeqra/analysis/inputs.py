@@ -2,15 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import hashlib
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from treeqra.analysis.shared.targets import evaluate
 from treeqra.compiler.working_copy import WorkingCopy
+from treeqra.errors import InputError
 from treeqra.evaluation.evaluator import Evaluation
 from treeqra.language import syntax as s
+from treeqra.language.words import quote
 from treeqra.language.writer import expression_text, value_text
 from treeqra.model.checked import Definition
-from treeqra.model.terms import Logical, Num
+from treeqra.model.dimensions import Rows, axes_in
+from treeqra.model.ranging import axes_of, row_of, text_array
+from treeqra.model.terms import Logical, Num, Texts
+
+_MOST_ROWS_LISTED = 500
 
 
 @dataclass(frozen=True)
@@ -28,11 +38,24 @@ class Input:
     given: bool
 
 
-def inputs(model: WorkingCopy) -> dict[str, Input]:
-    """Everything but the results. The model's functions and common-cause groups are among them."""
-    slots = {key: found.slot for key, found in model.definitions.items() if found.kind != "result" and found.value}
-    values = evaluate(model, [slot for slot in slots.values() if slot is not None])
-    listed = {key: _input(model, model.definitions[key], slot, values) for key, slot in slots.items()}
+def inputs(model: WorkingCopy, also: Iterable[str] = ()) -> dict[str, Input]:
+    """Everything but the results. The model's functions and common-cause groups are among them.
+
+    So are the rows that come from a sheet or are changed, and those in `also`.
+    """
+    given = {
+        key: found
+        for key, found in model.definitions.items()
+        if found.kind != "result" and (found.value or found.changes)
+    }
+    further = [located for name in also if (located := _located(model, name))]
+    wanted = [*given.values(), *(model.definitions[key] for key, _ in further)]
+    values = evaluate(model, [found.slot for found in wanted if found.slot is not None])
+    listed: dict[str, Input] = {}
+    for key, found in given.items():
+        listed.update(_with_rows(model, key, found, values))
+    for key, rows in further:
+        listed.setdefault(model.names.key(key, rows), _row(model, model.definitions[key], rows, values, None))
     for item in (*model.names.all(s.Function), *model.names.all(s.CommonCause)):
         assert item.value
         name = f"{item.name}()" if isinstance(item, s.Function) else item.name
@@ -42,15 +65,68 @@ def inputs(model: WorkingCopy) -> dict[str, Input]:
     return listed
 
 
-def _input(model: WorkingCopy, found: Definition, slot: int | None, values: Evaluation) -> Input:
-    assert found.value
-    point, uncertainty, _ = found.value
-    number: float | bool | None = None if slot is None else float(values[slot])
-    unit = ""
+def _located(model: WorkingCopy, name: str) -> tuple[str, Rows] | None:
+    try:
+        found = model.locate(name)
+    except InputError:  # Another version of the model may lack the row.
+        return None
+    return found if found and found[1] else None
+
+
+def _with_rows(model: WorkingCopy, key: str, found: Definition, values: Evaluation) -> Iterator[tuple[str, Input]]:
+    axes = axes_of(model.tape, found.term)
+    if found.value:
+        whole = _input(model, found, values)
+        is_read = (
+            found.kind == "column" and not isinstance(found.value.point, s.Call | s.Number)
+        ) or "cell(" in whole.text
+        if axes and is_read and model.tape.dimensions.size(axes) <= _MOST_ROWS_LISTED and not found.value.uncertainty:
+            yield from (
+                (model.names.key(key, rows), _row(model, found, rows, values, None))
+                for rows in model.tape.dimensions.each(axes)
+            )
+        elif axes and is_read:
+            numbers = np.ravel(
+                text_array(model.tape, found.term, axes)
+                if isinstance(found.term, Texts)
+                else values.values.get(found.slot or -1, 0)
+            )
+            digest = hashlib.sha256(repr(numbers.tolist()).encode()).hexdigest()[:8]
+            yield key, replace(whole, text=f"{whole.text} ({len(numbers):,} rows, checksum {digest})")
+        else:
+            yield key, whole
+    yield from (
+        (model.names.key(key, rows), _row(model, found, rows, values, value)) for value, rows in found.changes if rows
+    )
+
+
+def _row(model: WorkingCopy, found: Definition, rows: Rows, values: Evaluation, change: s.Value | None) -> Input:
+    axes, term = axes_of(model.tape, found.term), found.term
+    number, unit = None, str(term.unit) if isinstance(term, Num) else ""
+    if found.slot is not None and axes_in(rows) == model.tape.axes[found.slot]:
+        number = _shown(found, float(values[found.slot][tuple(row for _, row in rows)]))
+    if change:
+        return Input(found.kind, found.label, value_text(change), number, unit, None, *change.provenance, True)
+    if isinstance(term, Texts) and axes_in(rows) == axes:
+        text = quote(str(row_of(model.tape, term, rows)))
+    elif number is None:
+        text = value_text(found.value) if found.value else ""
+    else:
+        text = str(number).lower() if isinstance(number, bool) else f"{number:.12g}" + f" [{unit}]" * bool(unit)
+    return Input(found.kind, found.label, text, number, unit, None, *found.provenance, True)
+
+
+def _shown(found: Definition, number: float) -> float | bool:
     if isinstance(found.term, Num):
-        number, unit = found.term.unit.show(number), str(found.term.unit)
-    elif isinstance(found.term, Logical) and found.term.slot is not None:
-        number = bool(number)
+        return float(found.term.unit.show(number))
+    return bool(number) if isinstance(found.term, Logical) and found.term.slot is not None else number
+
+
+def _input(model: WorkingCopy, found: Definition, values: Evaluation) -> Input:
+    assert found.value
+    (point, uncertainty, _), slot = found.value, found.slot
+    number = None if slot is None or model.tape.axes[slot] else _shown(found, float(values[slot]))
+    unit = str(found.term.unit) if isinstance(found.term, Num) else ""
     if uncertainty is None and slot is not None and any(arg in model.tape.draws for arg in model.tape.steps[slot].args):
         uncertainty = point
     parts = s.subexpressions(*found.value.parts()[:1])

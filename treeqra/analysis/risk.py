@@ -2,25 +2,32 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from treeqra.analysis.run import Run, Verdict, quantify
-from treeqra.analysis.shared.answer import Answer, Figure, heading, ratio
+from treeqra.analysis.run import Run, quantify
+from treeqra.analysis.shared.answer import NOT_IN_JSON, Answer, Figure, heading, ratio
 from treeqra.analysis.shared.cases import case_name
 from treeqra.analysis.shared.cautions import changing_deaths, doubts_of_deaths
+from treeqra.analysis.shared.chains import chain_mean, list_chains
+from treeqra.analysis.shared.splits import Split
 from treeqra.analysis.shared.targets import evaluate, typed_number, typed_term
+from treeqra.analysis.shared.verdicts import Verdict
+from treeqra.analysis.shared.worksheets import Worksheet
 from treeqra.compiler import kinds
+from treeqra.compiler.outcomes import check_summed
 from treeqra.compiler.overrides import Setting
 from treeqra.compiler.working_copy import WorkingCopy
 from treeqra.engine.arrays import Floats
 from treeqra.errors import InputError, Place
 from treeqra.evaluation.evaluator import Evaluation
+from treeqra.evaluation.rows import flat_pairs
 from treeqra.language import syntax as s
 from treeqra.library.risk import fatal_accident_rate
 from treeqra.model import deaths
-from treeqra.model.checked import FnCriterion
+from treeqra.model.checked import FnCriterion, Measure
 from treeqra.model.terms import Num
 from treeqra.model.unit_symbols import TIME
 from treeqra.model.units import ONE, Unit
@@ -74,6 +81,8 @@ class Risk(Answer):
     fn_curve: list[Corner]
     criteria: dict[str, Criterion]
     requirements: list[Verdict]
+    by: list[Split]
+    worksheets: list[Worksheet] = field(repr=False, metadata=NOT_IN_JSON)
 
     @property
     def met(self) -> bool:
@@ -90,6 +99,12 @@ def _expected(model: WorkingCopy, measure: str) -> Num:
 def _figure(model: WorkingCopy, measure: str) -> tuple[float, Unit]:
     found = _expected(model, measure)
     slot, unit = model.shown(found.slot), found.unit
+    if axes := model.tape.axes[slot]:
+        table = model.tape.dimensions[axes[0]].name
+        raise InputError(
+            f"'{measure}' has a value for each {table}",
+            hint=f"if each accident has them all, write sum(... for {table})",
+        )
     return float(evaluate(model, [slot])[slot]), unit
 
 
@@ -100,24 +115,29 @@ def risk(
     against: WorkingCopy | None = None,
     spend: Setting | None = None,
     run: Run | None = None,
+    by: Sequence[str] = (),
 ) -> Risk:
     measure = model.measure("fatalities")
-    run = run or quantify(model)
+    check_summed(model.tape, measure, model.definitions[f"{measure.names[0]}.fatalities"].place)
+    run, axes = run or quantify(model, by=by), model.tape.axes
     lines = {name: _as_shown(model, line) for name, line in model.criteria.items()}
     frequencies, means = (
         list(map(model.shown, measure.frequencies)),
         list(map(model.shown, measure.sizes, measure.frequencies)),
     )
     values = evaluate(model, [*frequencies, *means, *(slot for line in lines.values() for slot in line[2:])])
-    doubts = doubts_of_deaths(model, values, {name: line.met for name, line in lines.items()})
-    sizes = np.array([values[slot] for slot in means])
-    rates = measure.unit.show(np.array([values[slot] for slot in frequencies]))
+    judged = {verdict.text for verdict in run.requirements}
+    doubts = doubts_of_deaths(model, values, {name: line.met for name, line in lines.items() if name not in judged})
+    sides = [[values[slot] for slot in side] for side in (frequencies, means)]
+    rates, sizes = flat_pairs(
+        model.tape.dimensions, sides[0], sides[1], [axes[f] for f in frequencies], [axes[m] for m in means]
+    )
+    rates = measure.unit.show(rates)
     loss = float(sizes @ rates)
-    killed = dict(zip(measure.names, sizes.tolist(), strict=True))
     scales = {start.initiator: start.rate.unit.scale / measure.unit.scale for start in model.flow.starts}
     chains = []
-    for chain in run.chains:
-        if size := killed.get(chain.consequence):
+    for chain, size in zip(run.chains, _deaths_on_chains(model, measure, len(run.chains)), strict=True):
+        if size:
             rate = chain.frequency * scales[chain.initiator]
             where = (chain.name, chain.tree, chain.initiator, chain.number, chain.consequence)
             chains.append(Contribution(*where, rate, size, rate * size, ratio(rate * size, loss)))
@@ -137,7 +157,18 @@ def risk(
         fn_curve=_curve(rates, sizes, model.deaths == "poisson"),
         criteria={name: _criterion(line, measure.unit, values) for name, line in lines.items()},
         requirements=run.requirements,
+        by=run.by,
+        worksheets=run.worksheets,
     )
+
+
+def _deaths_on_chains(model: WorkingCopy, measure: Measure, count: int) -> list[float]:
+    tape, sizes = model.tape, dict(zip(measure.names, measure.sizes, strict=True))
+    slots = []
+    for chain in list_chains(model, count)[0]:
+        size = sizes.get(chain.route.end.name, tape.constant(0.0))
+        slots.append(chain_mean(model, chain, size) if tape.axes[size] or model.averaged else size)
+    return [float(value) for value in map(evaluate(model, slots).__getitem__, slots)]
 
 
 def _curve(rates: Floats, means: Floats, poisson: bool) -> list[Corner]:
@@ -145,7 +176,7 @@ def _curve(rates: Floats, means: Floats, poisson: bool) -> list[Corner]:
     if poisson and len(levels):
         last = levels[-1] + 5 * levels[-1] ** 0.5 + 5  # Beyond it lies less than a millionth of that consequence.
         levels = np.unique(np.geomspace(1, last, _MOST_CORNERS).round()) if last > _MOST_CORNERS else np.arange(1, last)
-    return [Corner(n, float(deaths.exceedance(rates, means, n, poisson))) for n in levels.tolist()]
+    return list(map(Corner, levels.tolist(), deaths.curve(rates, means, levels, poisson).tolist()))
 
 
 def _as_shown(model: WorkingCopy, line: FnCriterion) -> FnCriterion:

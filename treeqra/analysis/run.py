@@ -4,23 +4,31 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
 
 import treeqra.defaults as defaults
-from treeqra.analysis.shared.answer import Answer, Figure, heading, ratio
+from treeqra.analysis.shared.answer import NOT_IN_JSON, Answer, Figure, heading, ratio
 from treeqra.analysis.shared.bounds import bounded_on_failure
 from treeqra.analysis.shared.cautions import changing_deaths, doubts_of_deaths, tested_part
 from treeqra.analysis.shared.chains import Listed, any_chain, coverage, list_chains
-from treeqra.analysis.shared.targets import all_targets, evaluate, gate_target
+from treeqra.analysis.shared.splits import Split, split_by
+from treeqra.analysis.shared.targets import Target, all_targets, evaluate, flat_names, gate_target
+from treeqra.analysis.shared.verdicts import Verdict, as_shown, slots_of, verdicts
+from treeqra.analysis.shared.worksheets import Series, Worksheet, worksheets
 from treeqra.compiler.working_copy import WorkingCopy
 from treeqra.errors import Diagnostic, InputError
 from treeqra.evaluation.evaluator import Evaluation
 from treeqra.language import syntax as s
 from treeqra.library.reliability import sil
 from treeqra.model.checked import Requirement
+from treeqra.model.dimensions import Axes
 from treeqra.model.flow import Start
+from treeqra.model.ranging import probability_of
 from treeqra.model.terms import Num
+from treeqra.model.units import ONE
 
 _WHOLE = 1e-6  # Parts that miss their whole by less are taken to be rounded.
 
@@ -59,21 +67,6 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Verdict:
-    """For a comparison, `value` and `limit` are its two sides and `ratio` is the first over the second."""
-
-    text: str
-    met: bool
-    label: str | None
-    value: float | None = None
-    limit: float | None = None
-    unit: str = ""
-    ratio: float | None = None
-    source: str | None = None
-    assumed: str | None = None
-
-
-@dataclass(frozen=True)
 class Average:
     pfd_avg: float
     sil: int
@@ -81,7 +74,10 @@ class Average:
 
 @dataclass(frozen=True, kw_only=True)
 class Run(Answer):
-    """`gates` hold at the moment `mission_time` whatever the `time_basis`; their means are in `averages`."""
+    """`gates` hold at the moment `mission_time` whatever the `time_basis`; their means are in `averages`.
+
+    A gate, a result or a measure that ranges has a key for each row, such as `individual_risk.office`.
+    """
 
     chains: list[Chain]
     chain_count: int
@@ -93,32 +89,41 @@ class Run(Answer):
     averages: dict[str, Average]
     results: dict[str, Figure]
     requirements: list[Verdict]
+    by: list[Split]
+    worksheets: list[Worksheet] = field(repr=False, metadata=NOT_IN_JSON)
+    measures_vary: bool = field(repr=False, metadata=NOT_IN_JSON)
 
     @property
     def met(self) -> bool:
         return all(verdict.met for verdict in self.requirements)
 
 
-def quantify(model: WorkingCopy, gate: str | None = None, limit: int = defaults.CHAINS_LISTED) -> Run:
+def quantify(
+    model: WorkingCopy, gate: str | None = None, limit: int = defaults.CHAINS_LISTED, by: Sequence[str] = ()
+) -> Run:
     if limit < 0:
         raise InputError("the limit on chains cannot be negative")
-    whole = gate is None
+    if by and gate is not None:
+        raise InputError("the totals of event trees can be split, but not a gate")
+    tape, whole = model.tape, gate is None
     targets = all_targets(model) if gate is None else [gate_target(model, gate)]
-    gates = {
-        target: model.tape.probability(model.gate(target.name).literal) for target in targets if target.kind == "gate"
-    }
+    gates = {target: probability_of(tape, model.gate(target.name)) for target in targets if target.kind == "gate"}
     listed, count = list_chains(model, limit) if whole else ([], 0)
-    needs = [_as_shown(model, need) for need in model.requirements if whole]
+    needs = [as_shown(model, need) for need in model.requirements if whole]
     frequencies = {
         name: found._replace(slot=model.shown(found.slot)) for name, found in model.flow.frequencies.items() if whole
     }
     measures = list(_measures(model)) if whole else []
     covered = {start: coverage(model, start) for start in model.flow.starts if whole}
-    slots = [*(target.slot for target in targets), *gates.values(), *(need.slot for need in needs)]
+    slots = [
+        *(target.slot for target in targets),
+        *gates.values(),
+        *(slot for need in needs for slot in slots_of(need)),
+    ]
     slots += (slot for chain in listed for slot in (chain.probability, chain.rate))
     slots += (found.slot for found in (*frequencies.values(), *(found for _, _, found in measures)))
     slots += (slot for pair in covered.values() for slot in pair or ())
-    with bounded_on_failure(model, targets):
+    with bounded_on_failure(model, [target for target in targets if not tape.axes[target.slot]]):
         values = evaluate(model, slots)
     outcomes = _outcomes(model, frequencies, measures, values)
     warnings = [*values.diagnostics("warning"), *_lost_or_doubled(model, covered, values)]
@@ -129,6 +134,12 @@ def quantify(model: WorkingCopy, gate: str | None = None, limit: int = defaults.
             warnings.append(Diagnostic("warning", message, place, "limit average(...) instead, or add --average"))
     warnings += doubts_of_deaths(model, values, {need.text: need.slot for need in needs})
     warnings += changing_deaths(model) if whole and model.criteria else ()
+
+    def rows(target: Target, slot: int | None = None) -> Iterator[tuple[str, float]]:
+        shown = np.ravel(target.unit.show(values[target.slot if slot is None else slot])).tolist()
+        return zip(flat_names(model, target), shown, strict=True)
+
+    results = [target for target in targets if target.kind == "result"]
     return Run(
         **heading(model, warnings),
         chains=[_chain(chain, values) for chain in listed],
@@ -136,27 +147,34 @@ def quantify(model: WorkingCopy, gate: str | None = None, limit: int = defaults.
         chains_cut=len(listed) < count,
         ignored=outcomes.pop(s.IGNORE, None),
         consequences=outcomes,
-        gates={target.name: float(values[slot]) for target, slot in gates.items()},
-        gate_labels={target.name: target.label for target in gates if target.label},
+        gates=dict(pair for target, slot in gates.items() for pair in rows(target, slot)),
+        gate_labels={name: target.label for target in gates if target.label for name in flat_names(model, target)},
         averages={
-            target.name: Average(float(values[target.slot]), int(sil(min(values[target.slot], 1))))
+            name: Average(mean, int(sil(min(mean, 1))))
             for target in gates
             if model.averaged
+            for name, mean in rows(target)
         },
-        results={
-            target.name: Figure(float(target.unit.show(values[target.slot])), str(target.unit), target.label)
-            for target in targets
-            if target.kind == "result"
-        },
-        requirements=[_verdict(need, values) for need in needs],
+        results={name: Figure(value, str(one.unit), one.label) for one in results for name, value in rows(one)},
+        requirements=[verdict for need in needs for verdict in verdicts(model, need, values)],
+        by=split_by(model, by),
+        worksheets=worksheets(model, list(_series(results, measures, needs, values))),
+        measures_vary=any(
+            tape.axes[model.definitions[f"{name}.{measure}"].slot or 0] != tape.axes[mean.slot]
+            for name, measure, mean in measures
+        ),
     )
 
 
-def _as_shown(model: WorkingCopy, need: Requirement) -> Requirement:
-    if sides := need.comparison:
-        left, right = (side._replace(slot=model.shown(side.slot)) for side in (sides.left, sides.right))
-        need = need._replace(comparison=sides._replace(left=left, right=right))
-    return need._replace(slot=model.shown_verdict(need.slot))
+def _series(
+    results: list[Target], measures: list[tuple[str, str, Num]], needs: list[Requirement], values: Evaluation
+) -> Iterator[tuple[Axes, Series]]:
+    figures = [("measure", f"{name}.{measure}", found.slot, found.unit) for name, measure, found in measures]
+    figures += (("result", target.name, target.slot, target.unit) for target in results)
+    figures += (("requirement", need.label or need.text, need.slot, ONE) for need in needs)
+    for kind, name, slot, unit in figures:
+        if axes := values.tape.axes[slot]:
+            yield axes, Series(kind, name, str(unit), np.ravel(unit.show(values[slot])).tolist())
 
 
 def _lost_or_doubled(
@@ -188,20 +206,16 @@ def _chain(listed: Listed, values: Evaluation) -> Chain:
 
 
 def _measures(model: WorkingCopy) -> Iterator[tuple[str, str, Num]]:
-    """Each measure in the unit in which it was first written."""
+    """Each measure in the unit in which it was first written. Over what the trees add up, it is a weighted mean."""
     first: dict[object, Num] = {}
     for name, item in model.names.declared(s.Consequence).items():
         for entry in item.entries:
             found = model.definitions[f"{name}.{entry.name}"].term
             assert isinstance(found, Num)
-            yield (
-                name,
-                entry.name,
-                Num(
-                    model.shown(found.slot, model.flow.frequencies[name].slot),
-                    first.setdefault((entry.name, found.unit.dimension), found).unit,
-                ),
-            )
+            mean, unit = found.slot, first.setdefault((entry.name, found.unit.dimension), found).unit
+            if model.tape.axes[mean]:
+                mean = model.tape.weighted_mean(mean, model.frequency_beside(name, entry.name)[0].slot)
+            yield name, entry.name, Num(model.shown(mean, model.flow.frequencies[name].slot), unit)
 
 
 def _outcomes(
@@ -217,8 +231,9 @@ def _outcomes(
             float(unit.show(values[slot])), str(unit), ratio(values[slot], totals[unit.dimension]), {}, {}, label
         )
     for name, measure, (slot, unit, _) in measures:
-        outcomes[name].measures[measure] = float(unit.show(values[slot]))
-        outcomes[name].measure_units[measure] = str(unit)
+        keys = model.tape.dimensions.keys(measure, model.tape.axes[slot])
+        outcomes[name].measures.update(zip(keys, np.ravel(unit.show(values[slot])).tolist(), strict=True))
+        outcomes[name].measure_units.update(dict.fromkeys(keys, str(unit)))
     return outcomes
 
 
@@ -234,15 +249,3 @@ def _overlaps(
             item = model.names.targets.get(name)
             message = f"chains that end in '{name}' can happen together, so its frequency is less than their sum"
             yield Diagnostic("warning", message, item.place if item else None)
-
-
-def _verdict(need: Requirement, values: Evaluation) -> Verdict:
-    if need.comparison is None:
-        return Verdict(need.text, bool(values[need.slot]), need.label, None, None, "", None, *need.provenance)
-    _, left, right = need.comparison
-    unit = right.unit if left.any_unit else left.unit
-    value, limit = float(values[left.slot]), float(values[right.slot])
-    shown = float(unit.show(value)), float(unit.show(limit))
-    return Verdict(
-        need.text, bool(values[need.slot]), need.label, *shown, str(unit), ratio(value, limit), *need.provenance
-    )

@@ -10,17 +10,20 @@ import numpy as np
 
 import treeqra.defaults as defaults
 from treeqra.analysis.shared.answer import NOT_IN_JSON, Answer, heading
-from treeqra.analysis.shared.targets import Target, all_targets, evaluate
+from treeqra.analysis.shared.targets import Target, all_targets, evaluate, flat_names
+from treeqra.analysis.shared.verdicts import row_texts
 from treeqra.compiler.working_copy import WorkingCopy
 from treeqra.engine.arrays import Floats
 from treeqra.errors import Diagnostic
-from treeqra.evaluation.sampling import OutOfRange, Sampler, account, block_size, draw, sampler
+from treeqra.evaluation.sampling import OutOfRange, Sampler, account, block_size, draw, sampler, split_rows
 from treeqra.model import deaths
 from treeqra.model.checked import Measure
 from treeqra.model.terms import Num
 
 _BAND_LEVELS = 48
 _BAND_SAMPLES = 1 << 14
+_BAND_VALUES = 1 << 22
+_FEWEST_BAND_SAMPLES = 200
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,7 @@ class Confidence:
     text: str
     probability: float
     label: str | None
+    rows: dict[str, str]
 
 
 @dataclass(frozen=True)
@@ -82,10 +86,11 @@ def sample(
     raw: bool = False,
     executor: Executor | None = None,
 ) -> Sample:
-    targets = all_targets(model)
+    tape, targets = model.tape, all_targets(model)
     slots = [*(target.slot for target in targets), *(need.slot for need in model.requirements)]
     measure = model.fatalities
-    curve = [*measure.frequencies, *measure.sizes] if measure else []
+    pairs = zip(measure.frequencies, measure.sizes, strict=True) if measure else ()
+    curve = [*(tape.spread(rate, tape.axes[size]) for rate, size in pairs), *(measure.sizes if measure else ())]
     points = evaluate(model, slots)
     work = sampler(model, [*slots, *curve])
     drawn = dict(_drawn(model, work.draws)) if raw else {}
@@ -101,14 +106,24 @@ def sample(
         )
     spreads: dict[str, dict[str, Spread]] = {"results": {}, "consequences": {}, "gates": {}}
     samples: dict[str, dict[str, Floats]] = {kind: {} for kind in spreads}
-    for target, row in zip(targets, found.values, strict=False):
-        row[:] = target.unit.show(row)
-        spreads[f"{target.kind}s"][target.name] = _spread(target, float(points[target.slot]), row)
-        samples[f"{target.kind}s"][target.name] = row
+    blocks = iter(split_rows(tape, [*slots, *(number.slot for number in drawn.values())], found.values))
+    for target, rows in zip(targets, blocks, strict=False):
+        for name, point, row in zip(flat_names(model, target), points.rows(target.slot), rows, strict=True):
+            row[:] = target.unit.show(row)
+            spreads[f"{target.kind}s"][name] = _spread(target, point, row)
+            samples[f"{target.kind}s"][name] = row
+    confidences = [
+        Confidence(text, float(row.mean()), need.label, labels)
+        for need, rows in zip(model.requirements, blocks, strict=False)
+        for (text, labels), row in zip(row_texts(model, need), rows, strict=True)
+    ]
+    parameters = {
+        model.names.key(name, own): (number.unit, row)
+        for (name, number), rows in zip(drawn.items(), blocks, strict=True)
+        for own, row in zip(tape.dimensions.each(tape.axes[number.slot]), rows, strict=True)
+    }
     if raw:
-        rows = zip(drawn.items(), found.values[len(slots) :], strict=True)
-        samples["parameters"] = {name: number.unit.show(row) for (name, number), row in rows}
-    held = found.values[len(targets) :]
+        samples["parameters"] = {name: unit.show(row) for name, (unit, row) in parameters.items()}
     return Sample(
         **heading(model, points.diagnostics("warning"), warnings),
         n=n,
@@ -117,16 +132,13 @@ def sample(
         results=spreads["results"],
         consequences=spreads["consequences"],
         gates=spreads["gates"],
-        requirements=[
-            Confidence(need.text, float(row.mean()), need.label)
-            for need, row in zip(model.requirements, held, strict=False)
-        ],
+        requirements=confidences,
         fn_band=_band(replace(work, slots=curve), measure, model.deaths == "poisson", n, seed, method)
         if measure
         else None,
         out_of_range=outside,
         samples=samples,
-        parameter_units={name: str(number.unit) for name, number in drawn.items()},
+        parameter_units={name: str(unit) for name, (unit, _) in parameters.items()},
     )
 
 
@@ -162,12 +174,19 @@ def _spread(target: Target, point: float, row: Floats) -> Spread:
 
 
 def _band(work: Sampler, measure: Measure, poisson: bool, n: int, seed: int, method: str) -> Band | None:
-    rates, means = np.split(work.block(method, seed, 0, min(n, _BAND_SAMPLES, block_size(work))).values, 2)
+    count = min(n, _BAND_SAMPLES, max(_FEWEST_BAND_SAMPLES, _BAND_VALUES // work.tape.width(work.slots)))
+    # With many rows a block is small, so it takes several.
+    blocks = (
+        draw(work, count, seed, method)
+        if work.tape.dimensions
+        else work.block(method, seed, 0, min(count, block_size(work)))
+    )
+    rates, means = np.split(blocks.values, 2)
     deadly = deaths.whole(rates, means)[1][(means > 0) & (rates > 0)]
     if not deadly.size:
         return None
     highest = deadly.max() + poisson * (3 * deadly.max() ** 0.5 + 3)
     levels = np.geomspace(0.5 if poisson else deadly.min() / 2, highest, _BAND_LEVELS)
-    curves = measure.unit.show(np.array([deaths.exceedance(rates, means, level, poisson) for level in levels]))
+    curves = measure.unit.show(deaths.curves(rates, means, levels, poisson))
     p05, p50, p95 = np.percentile(curves, [5, 50, 95], axis=1).tolist()
     return Band(levels.tolist(), curves.mean(axis=1).tolist(), p05, p50, p95, str(measure.unit))

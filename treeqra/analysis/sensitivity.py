@@ -14,8 +14,8 @@ import numpy as np
 import treeqra.defaults as defaults
 from treeqra.analysis.shared.answer import Answer, heading, ratio
 from treeqra.analysis.shared.cautions import between_tests
-from treeqra.analysis.shared.movable import Movable, movable_inputs, unseen_draws
-from treeqra.analysis.shared.targets import Target, choose_target, evaluate
+from treeqra.analysis.shared.movable import Movable, movable_inputs, movable_rows, unseen_draws
+from treeqra.analysis.shared.targets import Target, choose_target, evaluate, with_inputs
 from treeqra.analysis.shared.valid_range import farthest_valid
 from treeqra.budget import current
 from treeqra.compiler.working_copy import WorkingCopy
@@ -30,6 +30,7 @@ from treeqra.model.units import ONE
 
 MOST_INPUTS = 2000
 _AT_ONCE = 100
+_VALUES_AT_ONCE = 1 << 26
 _STEP = 1e-5
 _SOBOL_BLOCK = 1 << 14
 
@@ -92,6 +93,7 @@ def sensitivity(
     if not 0 < swing < 1:
         raise InputError("the swing is between 0 and 1")
     check_sampling(n, seed)
+    model = with_inputs(model, movable_rows(model, choose_target(model, result).slot, MOST_INPUTS), "sensitivity")
     target = choose_target(model, result)
     inputs = movable_inputs(model, target.slot)
     if len(inputs) > MOST_INPUTS:
@@ -101,9 +103,10 @@ def sensitivity(
     points = evaluate(model, [target.slot, *(movable.slot for movable in inputs)])
     warnings = points.diagnostics("warning")
     found: dict[str, Influence] = {}
-    for start in range(0, len(inputs), _AT_ONCE):
+    at_once = min(_AT_ONCE, max(1, _VALUES_AT_ONCE // (4 * model.tape.width())))
+    for start in range(0, len(inputs), at_once):
         current().report("Varying inputs", start / len(inputs))
-        found.update(_influences(model, target, inputs[start : start + _AT_ONCE], points, swing, warnings))
+        found.update(_influences(model, target, inputs[start : start + at_once], points, swing, warnings))
     if limited := [
         f"{name} from {p.low:.6g} to {p.high:.6g} {p.unit}".strip() for name, p in found.items() if p.limited
     ]:
@@ -155,7 +158,11 @@ def _spread(model: WorkingCopy, movable: Movable) -> tuple[float, float, float]:
     else:
         quantiles = np.random.default_rng(0).uniform(1e-12, 1, (len(movable.draws), 1 << 16))
         weights = np.ones(quantiles.shape[1])
-    drawn = dict(zip(movable.draws, quantiles, strict=True))
+    tape = model.tape
+    drawn = {
+        draw: tape.dimensions.aligned(row, (), tape.draw_axes.get(draw, ()))
+        for draw, row in zip(movable.draws, quantiles, strict=True)
+    }
     values = np.broadcast_to(
         Evaluation(model.tape, [movable.slot], None, drawn, tolerant=True, raising=False)[movable.slot], weights.shape
     )
@@ -206,7 +213,7 @@ def _influences(
         if np.isnan(row[:2]).any() or math.isnan(slope):
             cause = f"'{movable.name}' has figures missing: as it moves, the result jumps or the model is not valid"
             warnings.append(Diagnostic("warning", cause, model.tape.steps[movable.slot].place))
-        own = model.definitions.get(movable.name)
+        own = model.definitions.get((model.locate(movable.name) or ("",))[0] if movable.rows else movable.name)
         unit = own.term.unit if own and isinstance(own.term, Num) else ONE
         yield (
             movable.name,
@@ -268,11 +275,11 @@ def _with_sobol(
         raise InputError(
             f"Sobol indices need uncertain inputs, and '{target.name}' has none", hint="give one a distribution with ~"
         )
-    if n * (len(uncertain) + 3 * len(work.draws) + 200) > current().fits(8):
+    if n * (len(uncertain) + 3 * work.random_numbers + 200) > current().fits(8):
         raise current().out_of_memory()
     random = np.random.default_rng(seed)
-    first, second = np.split(stats.qmc.Sobol(2 * len(work.draws), bits=53, rng=random).random(n).T, 2)
-    swaps = [np.isin(work.draws, movable.draws)[:, None] for movable in uncertain]
+    first, second = np.split(stats.qmc.Sobol(2 * work.random_numbers, bits=53, rng=random).random(n).T, 2)
+    swaps = [work.marks(movable.draws, movable.rows)[:, None] for movable in uncertain]
     troubles = Counter[Trouble]()
     rows = []
     for done, swap in enumerate([np.array(False), np.array(True), *swaps]):

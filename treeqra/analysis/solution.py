@@ -12,7 +12,7 @@ import treeqra.defaults as defaults
 from treeqra.analysis.shared.answer import Answer, heading
 from treeqra.analysis.shared.cautions import between_tests
 from treeqra.analysis.shared.ranges import read_ends
-from treeqra.analysis.shared.targets import Target, evaluate, typed_term
+from treeqra.analysis.shared.targets import Target, evaluate, typed_term, with_inputs
 from treeqra.budget import current
 from treeqra.compiler.working_copy import WorkingCopy
 from treeqra.engine.arrays import Floats
@@ -20,6 +20,7 @@ from treeqra.errors import Diagnostic, InputError, SolveError
 from treeqra.evaluation.sampling import account, draw, sampler
 from treeqra.language import syntax as s
 from treeqra.language.words import canonical
+from treeqra.model.ranging import axes_of
 from treeqra.model.terms import Logical, Relation
 
 _REACHES = (1e3, 1e12)  # How many times smaller and larger than its present value a parameter is tried.
@@ -62,7 +63,7 @@ class _Equation:
         steps = model.tape.needed(self._slots)
         self.averaged = any(model.tape.steps[other].operation == "average" for other in steps)
         self._at_equality = {"<=": -1, ">": -1, ">=": 1, "<": 1}.get(sides.operator, 0)
-        self.one_by_one = len(steps) > 20_000 or self.averaged or percentile is not None
+        self.one_by_one = model.tape.width(steps) > 20_000 or self.averaged or percentile is not None
         self.warnings: list[Diagnostic] = []
         self._scanned = cache(self._at)  # Each wider grid holds the one before.
 
@@ -117,9 +118,11 @@ def solve(
     seed: int,
     executor: Executor | None,
 ) -> Solution:
-    parameter = canonical(parameter)
+    parameter = canonical(parameter.replace("`", ""))
+    model = with_inputs(model, [parameter], "--for")
     slot, unit, _ = model.number(parameter)
     until, sides = _target(model, until)
+    sides = _in_worst_row(model, sides)
     if slot not in model.tape.needed([sides.left.slot, sides.right.slot]):
         raise SolveError(f"no solution: '{until}' does not depend on '{parameter}'", "no_solution")
     if percentile is not None:
@@ -197,6 +200,24 @@ def _target(model: WorkingCopy, until: str | None) -> tuple[str, Relation]:
     if not isinstance(term, Logical) or not term.comparison or term.comparison.operator == "!=":
         raise InputError("the target must compare two numbers", s.start_of(where), hint)
     return until, term.comparison
+
+
+def _in_worst_row(model: WorkingCopy, sides: Relation) -> Relation:
+    """A target that ranges is met when it is met in every row."""
+    tape, (operator, left, right) = model.tape, sides
+    if not (axes := axes_of(tape, left, right)):
+        return sides
+    if operator == "==":
+        raise InputError("the rows cannot all equal the target at once", hint="name one row, or write <= or >= for all")
+    if tape.axes[right.slot]:  # The gap to the limit is put on one common limit.
+        limit = tape.reduced("mean", right.slot, tape.axes[right.slot])
+        left, right = (
+            left._replace(slot=tape.add("+", (tape.add("-", (left.slot, right.slot)), limit))),
+            right._replace(slot=limit),
+        )
+    return Relation(
+        operator, left._replace(slot=tape.reduced("max" if "<" in operator else "min", left.slot, axes)), right
+    )
 
 
 def _between(ends: tuple[float, float], count: int) -> Floats:

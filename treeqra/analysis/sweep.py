@@ -12,7 +12,7 @@ import numpy as np
 from treeqra.analysis.shared.answer import NOT_IN_JSON, Answer, heading
 from treeqra.analysis.shared.cautions import between_tests
 from treeqra.analysis.shared.ranges import MOST_POINTS, read_values, split_setting
-from treeqra.analysis.shared.targets import Target, choose_target, evaluate, result_target
+from treeqra.analysis.shared.targets import Target, choose_target, evaluate, one_row, result_target, with_inputs
 from treeqra.budget import current
 from treeqra.compiler.working_copy import WorkingCopy
 from treeqra.engine.arrays import Floats
@@ -82,13 +82,14 @@ def sweep(
     executor: Executor | None,
 ) -> Sweep:
     """`band` is the number of samples at each point, if a band is wanted."""
-    first = next(iter(models.values()))
     if hasattr(over, "items"):  # A DataFrame too.
         wanted = [(canonical(str(name)), values) for name, values in over.items()]
     else:
         wanted = [split_setting(text, "frr=5min..120min") for text in ([over] if isinstance(over, str) else over)]
     if len(wanted) not in (1, 2) or len(dict(wanted)) < len(wanted):
         raise InputError("a sweep takes one parameter, or two different ones")
+    models = {case: with_inputs(model, dict(wanted), "--over") for case, model in models.items()}
+    first = next(iter(models.values()))
     ranges = {name: read_values(first, name, values, points, log) for name, values in wanted}
     if np.prod([len(values) for values, _ in ranges.values()]) > MOST_POINTS:
         raise InputError(f"a sweep has at most {MOST_POINTS:,} points")
@@ -100,12 +101,12 @@ def sweep(
     warnings: list[Diagnostic] = []
     curves, jumps = [], False
     for case, model in models.items():
-        own = target if model is first else result_target(model, target.name)
+        own = target if model is first else one_row(model, result_target(model, target.name))
         inputs = {model.number(name).slot: values for name, values in grid.items()}
         if unused := [name for name in grid if model.number(name).slot not in model.tape.needed([own.slot])]:
             warnings.append(Diagnostic("warning", f"'{target.name}' does not depend on '{unused[0]}'"))
         for override in model.overrides:
-            if override.name in grid:
+            if override.name in grid and not override.exposes:
                 warnings.append(
                     Diagnostic(
                         "warning", f"the sweep takes the place of this value of '{override.name}'", override.place
@@ -152,11 +153,12 @@ def sweep(
 
 def _limits(model: WorkingCopy, target: Target) -> Iterator[tuple[str, int]]:
     """The other side of each requirement that compares the target with something."""
+    tape, step = model.tape, model.tape.steps[target.slot]
+    rows = step.data if step.operation == "row" else ()
     for need in model.requirements:
-        if need.comparison and target.slot in (
-            sides := (model.shown(need.comparison.left.slot), model.shown(need.comparison.right.slot))
-        ):
-            yield need.text, sides[sides[0] == target.slot]
+        sides = [tape.row(model.shown(side.slot), rows) for side in (need.comparison or ("",))[1:]]
+        if target.slot in sides and not tape.axes[limit := sides[sides[0] == target.slot]]:
+            yield need.text, limit
 
 
 def _jumps(model: WorkingCopy, target: Target, name: str, along: Floats) -> Floats:
@@ -197,7 +199,7 @@ def _trace(model: WorkingCopy, target: Target, cuts: Mapping[str, Floats]) -> tu
 
 def _along(model: WorkingCopy, slot: int, inputs: Mapping[int, Floats], warnings: list[Diagnostic]) -> Floats:
     found = np.empty(len(next(iter(inputs.values()))))
-    width = max(1, _VALUES_AT_ONCE // len(model.tape.steps))
+    width = max(1, _VALUES_AT_ONCE // model.tape.width())
     for start in range(0, len(found), width):
         current().report("Sweeping", start / len(found))
         values = evaluate(model, [slot], {key: row[start : start + width] for key, row in inputs.items()})

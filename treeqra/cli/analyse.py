@@ -26,6 +26,7 @@ _result = click.option(
     "--result", metavar="NAME", help="A result, gate or consequence. [default: the first that is required]"
 )
 _average = click.option("--average", is_flag=True, help="Means over mission_time, instead of the figures at its end.")
+_by = click.option("--by", multiple=True, metavar="NAME", help="Split the totals by a table or a barrier. Repeatable.")
 _cases = click.option(
     "--cases",
     metavar="A,B",
@@ -45,7 +46,7 @@ def _ask(request: Request, question: str, jobs: int = 1, scheduler: str | None =
     return request.answer(ask)
 
 
-@command(TABLE_FORMATS)
+@command(ALL_FORMATS)
 @click.option("--gate", metavar="NAME", help="Quantify only this gate.")
 @click.option(
     "--limit",
@@ -55,6 +56,7 @@ def _ask(request: Request, question: str, jobs: int = 1, scheduler: str | None =
     help="List at most this many chains.",
 )
 @click.option("--average", is_flag=True, help="Means over mission_time, with each top gate's PFDavg and SIL band.")
+@_by
 @watch_option
 def run(request: Request, watch: bool, **given: Any) -> int:
     """Quantify chains, consequences, gates and results."""
@@ -105,6 +107,7 @@ def importance(request: Request, **given: Any) -> int:
     help="How a mean number of deaths is read. [default: as the criteria say]",
 )
 @_average
+@_by
 def risk(request: Request, **given: Any) -> int:
     """Loss of life, the F-N curve and costs."""
     return _ask(request, "risk", **given)

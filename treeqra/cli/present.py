@@ -42,6 +42,12 @@ def _write(request: Request, text: Text) -> None:
 
 @command(("html",), without="table")
 @sampling_options(defaults.SAMPLES, workers=False)
+@click.option(
+    "--by",
+    multiple=True,
+    metavar="NAME",
+    help="Split the totals by a table or a barrier. [default: the initiators' tables]",
+)
 @watch_option
 def report(request: Request, watch: bool, **given: Any) -> int:
     """Write everything as one offline HTML page."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,13 +9,15 @@ from treeqra.compiler import kinds
 from treeqra.compiler.expressions import Expressions, Scope
 from treeqra.compiler.memo import Memo
 from treeqra.compiler.problems import Problems
+from treeqra.compiler.row_functions import RowFunctions
 from treeqra.errors import InputError, did_you_mean
 from treeqra.language import syntax as s
-from treeqra.language.calls import LANGUAGE_FUNCTIONS, bind, packed
+from treeqra.language.calls import LANGUAGE_FUNCTIONS, OVER_LOGIC, OVER_NUMBERS, ROW_FUNCTIONS, Arguments, bind, packed
 from treeqra.library import registry
 from treeqra.library.function import Argument, Function
-from treeqra.model.tape import CallPlan, Tape
-from treeqra.model.terms import Listing, Num, Term
+from treeqra.model.steps import CallPlan
+from treeqra.model.tape import Tape
+from treeqra.model.terms import Listing, Num, Term, Texts
 from treeqra.model.units import ONE, Unit, signature_unit
 from treeqra.walk import Walk
 
@@ -39,18 +40,23 @@ class Calls:
         problems: Problems,
         memo: Memo,
         expressions: Expressions,
+        rows: RowFunctions,
     ) -> None:
+        self._rows = rows
         self._tape, self._own, self._language = tape, own, language
         self._problems, self._memo, self._expressions = problems, memo, expressions
         self._expansions = 0
-        self._draws = Counter[str]()
 
     def compile(self, call: s.Call, scope: Scope) -> Walk[Term]:
         """A model's own functions come first, so that a new built-in never changes an old model."""
         name = call.function
         if isinstance(own := self._own.get(name), s.Function):
             return self._expand(own, call, scope)
-        if name in LANGUAGE_FUNCTIONS:
+        if name in OVER_NUMBERS + OVER_LOGIC and call.arguments and isinstance(call.arguments[-1], s.Over):
+            return self._rows.over(call, call.arguments[-1], scope)
+        if name in ROW_FUNCTIONS and not registry.find(name):
+            return getattr(self._rows, name)(call, {}, scope)  # type: ignore[no-any-return]
+        if name in LANGUAGE_FUNCTIONS.keys() - ROW_FUNCTIONS:
             walk: Walk[Term] = getattr(self._language[name], name)(call, LANGUAGE_FUNCTIONS[name].bind(call), scope)
             return walk
         if function := registry.find(name):
@@ -69,7 +75,7 @@ class Calls:
             raise self._problems.stop(message, call.place)
         assert function.value and function.value.point
         with self._memo.visiting(f"{function.name}()", call.place):
-            inside = scope._replace(arguments=dict(zip(bound, terms, strict=True)))
+            inside = scope._replace(arguments=dict(zip(bound, terms, strict=True)), earlier=None)
             term: Term = yield self._expressions.compile(function.value.point, inside)
         return term
 
@@ -79,11 +85,32 @@ class Calls:
             call = packed(call, 0)
         names, required = [a.name for a in arguments], [a.name for a in arguments if a.required]
         bound = bind(call, names, required, sum(not argument.by_name_only for argument in arguments))
-        terms = dict(zip(bound, (yield self._expressions.each(list(bound.values()), scope)), strict=True))
+        inside = scope._replace(slicing=None) if function.quantile else scope
+        terms = dict(zip(bound, (yield self._expressions.each(list(bound.values()), inside)), strict=True))
+        return self._with_choices(function, call, bound, terms, scope)
+
+    def _with_choices(
+        self, function: Function, call: s.Call, bound: Arguments, terms: dict[str, Term], scope: Scope
+    ) -> Num:
+        """A choice that differs between rows takes a call for each."""
+        tape = self._tape
+        for argument in function.arguments:
+            if argument.choices and isinstance(texts := terms.get(argument.name), Texts):
+                found, *others = (
+                    self._with_choices(function, call, bound, terms | {argument.name: text}, scope)
+                    for text in texts.choices
+                )
+                for pick, other in enumerate(others, 1):
+                    slots = tape.array(texts.picks == pick, texts.axes), other.slot, found.slot
+                    found = found._replace(slot=tape.add("if", slots, place=call.place))
+                return found._replace(slot=tape.spread(found.slot, texts.axes))
+        return self._step(function, call, bound, terms, scope)
+
+    def _step(self, function: Function, call: s.Call, bound: Arguments, terms: dict[str, Term], scope: Scope) -> Num:
         units = _UnitCheck(function)
         slots: list[int] = []
         layout: list[tuple[str, Any]] = []
-        for argument in arguments:
+        for argument in function.arguments:
             if argument.name not in bound:
                 layout.append(("fixed", argument.default))
                 continue
@@ -103,11 +130,12 @@ class Calls:
         plan = CallPlan(function, tuple(layout))
         if not function.quantile:
             return Num(self._tape.add("call", slots, plan, call.place), units.result())
-        slot = self._tape.add_unique("call", slots, plan, call.place)
-        self._draws[scope.owner] += 1
-        count = self._draws[scope.owner]
-        self._tape.draws[slot] = scope.owner if count == 1 else f"{scope.owner}#{count}"
-        return Num(slot, units.result())
+        if scope.slicing:
+            scope.slicing.calls.append(call)
+            slots.append(scope.slicing.shares)
+            return Num(self._tape.add("call", slots, plan._replace(sliced=True), call.place), units.result())
+        scope.draws.append(self._tape.draw(scope.owner, slots, plan, call.place, scope.free_axes))
+        return Num(scope.draws[-1], units.result())
 
 
 class _UnitCheck:

@@ -19,6 +19,9 @@ from treeqra.compiler.expressions import Expressions, Scope
 from treeqra.errors import InputError, Place
 from treeqra.language import syntax as s
 from treeqra.language.calls import GROUP_MODELS
+from treeqra.model.dimensions import joined, without
+from treeqra.model.names import Names
+from treeqra.model.ranging import axes_of
 from treeqra.model.tape import Tape
 from treeqra.model.terms import Listing, Logical, Term
 from treeqra.walk import Walk
@@ -58,8 +61,10 @@ class Member(NamedTuple):
         )
 
 
-def compile_group(tape: Tape, expressions: Expressions, group: s.CommonCause) -> Walk[dict[str, Member]]:
-    size = len(group.members)
+def compile_group(tape: Tape, names: Names, expressions: Expressions, group: s.CommonCause) -> Walk[dict[str, Member]]:
+    """If its numbers range, there is a group in each row."""
+    causes: dict[str, list[int]] = {member: [] for member in names.members(group)}
+    size, own = len(causes), names.axes(group.members_over)
     call = group.value and not group.value.uncertainty and group.value.point
     if not isinstance(call, s.Call) or call.function not in GROUP_MODELS:
         raise InputError(
@@ -71,10 +76,15 @@ def compile_group(tape: Tape, expressions: Expressions, group: s.CommonCause) ->
     if size < 2 or (size > LARGEST_GROUP and model != "beta_factor"):
         raise InputError(f"a group has from 2 to {LARGEST_GROUP} members (more with beta_factor)", group.place)
     bound = signature.bind(call)
-    terms = dict(zip(bound, (yield expressions.each(list(bound.values()), Scope.of(group.name))), strict=True))
+    declared = [names.axes(item.over) for item in (group, *(names.values[member.name] for member in group.members))]
+    scope = Scope.of(group.name, without(joined(*declared), own))
+    terms = dict(zip(bound, (yield expressions.together(list(bound.values()), scope)), strict=True))
+    if mixed := [axis for axis in axes_of(tape, *terms.values()) if axis in own]:
+        message = f"the members of a group are alike, but these numbers range over '{tape.dimensions[mixed[0]].name}'"
+        raise InputError(message, call.place, "give a member a value of its own in a case, or a further event")
 
     def chance(term: Term, argument: str) -> int:
-        slot = kinds.plain_number(term, bound[argument], "a probability").slot
+        slot = tape.spread(kinds.plain_number(term, bound[argument], "a probability").slot, scope.axes)
         return tape.add_unique("chance", (slot,), f"{group.name}.{argument}", s.start_of(bound[argument]))
 
     total, given = chance(terms["total"], "total"), terms[signature.required[1]]
@@ -94,7 +104,7 @@ def compile_group(tape: Tape, expressions: Expressions, group: s.CommonCause) ->
                 kinds.decided(terms["staggered"], bound["staggered"]) if "staggered" in bound else tape.constant(0.0)
             )
             shares = dict(enumerate(factors, 1)) if model == "phi_factor" else _alpha_shares(tape, factors, staggered)
-    causes: dict[str, list[int]] = {member.name: [] for member in group.members}
+    total = tape.spread(total, axes_of(tape, *terms.values()))
     slots = {order: tape.check(tape.add("*", (share, total), place=call.place)) for order, share in shares.items()}
     for order, slot in slots.items():
         for members in combinations(causes, order):

@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import TypeVar
 
 import treeqra.defaults as defaults
 from treeqra.compiler.calls import Calls
+from treeqra.compiler.columns import Columns
 from treeqra.compiler.definitions import Definitions
 from treeqra.compiler.expressions import Expressions, Scope
 from treeqra.compiler.figure_functions import FigureFunctions
 from treeqra.compiler.forks import Forks
 from treeqra.compiler.memo import Memo
+from treeqra.compiler.named_values import rows_named, why_not_in_table
 from treeqra.compiler.outcomes import Outcomes
-from treeqra.compiler.problems import Problems, Stopped
+from treeqra.compiler.problems import AlreadyReported, Problems, Stopped, placing
 from treeqra.compiler.requirements import Requirements
+from treeqra.compiler.row_functions import RowFunctions
 from treeqra.compiler.sheet_functions import SheetFunctions
 from treeqra.compiler.trees import Trees
 from treeqra.compiler.unused import unused
@@ -26,6 +29,7 @@ from treeqra.language.calls import FIGURE_FUNCTIONS, SHEET_FUNCTIONS
 from treeqra.model.checked import CheckedModel, Measure, Override, Requirement
 from treeqra.model.flow import Flow
 from treeqra.model.names import Names
+from treeqra.model.ranging import axes_of, row_of, texts_of
 from treeqra.model.tape import Tape
 from treeqra.model.terms import Logical, Num, Term
 from treeqra.model.units import Units
@@ -51,27 +55,49 @@ class Compiler:
         resumed: CheckedModel | None = None,
     ) -> None:
         self._names, self._overrides, self._deaths = names, tuple(overrides), deaths
-        self._tape, self._flow = tape, flow = (resumed.tape, resumed.flow) if resumed else (Tape(), Flow())
+        self._tape, self._flow = tape, flow = (
+            (resumed.tape, resumed.flow) if resumed else (Tape(names.dimensions), Flow())
+        )
         self._units = Units(resumed.units if resumed else {})
         self._problems = problems = Problems()
         self._memo = memo = Memo(problems, resumed.compiled if resumed else {})
         self._expressions = expressions = Expressions(tape, self._units, problems, self)
-        self._definitions = Definitions(tape, names, memo, expressions, overrides, base)
+        self._sheets = SheetFunctions(tape, names.document, problems, expressions)
+        columns = Columns(tape, expressions, self._sheets)
+        self._definitions = Definitions(tape, names, problems, memo, expressions, columns, base or resumed)
+        self._definitions.apply(overrides)
         self._forks = Forks(tape, names, problems, expressions, self._definitions, forced)
         self._trees = Trees(tape, flow, names, problems, memo, expressions, self._forks)
         self._outcomes = Outcomes(tape, flow, names, memo, expressions, self._trees.starts)
         self._requirements = Requirements(tape, names, expressions, self._outcomes, deaths)
-        self._sheets = SheetFunctions(tape, names.document, problems, expressions)
         figures = FigureFunctions(tape, names, expressions, self._outcomes, deaths)
         language = {**dict.fromkeys(FIGURE_FUNCTIONS, figures), **dict.fromkeys(SHEET_FUNCTIONS, self._sheets)}
-        self._calls = Calls(tape, names.functions, language, problems, memo, expressions)
+        self._calls = Calls(
+            tape,
+            names.functions,
+            language,
+            problems,
+            memo,
+            expressions,
+            RowFunctions(tape, names, problems, expressions),
+        )
         self._needs: list[Requirement] = []
         self._fatalities: Measure | None = None
 
-    def resolve(self, name: s.Name) -> Walk[Term]:
-        key, names = name.name, self._names
-        if self._definitions.can_define(key):
+    def resolve(self, name: s.Name, earlier: Mapping[str, Term] | None = None) -> Walk[Term]:
+        key, names, earlier = name.name, self._names, earlier or {}
+        if not names.tables and key not in earlier and self._definitions.can_define(key):
             return self._definitions.define(name)
+        if table := names.tables.get(names.owner(key)):
+            if not names.dimensions[table.axis].rows:
+                raise AlreadyReported
+            if key == table.item.name:
+                return self._memo.once(key, name.place, partial(self._row_names, table.axis))
+        found = self._definitions.locate(key) if key not in names.values or key in self._definitions else None
+        if found and self._definitions.can_define(found[0]):
+            return self._rows_of(name, *found, earlier)
+        if not found and (error := why_not_in_table(key, names, name.place)):
+            raise error
         if isinstance(item := names.values.get(key), s.Criterion):
             return self._memo.once(key, name.place, partial(self._requirements.criterion, item))
         if item or key in self._definitions:
@@ -82,6 +108,15 @@ class Compiler:
         elif key in names.functions or key == "pi":
             hint = f"call it: {key}(...)"
         raise InputError(f"unknown name '{key}'", name.place, hint)
+
+    def _row_names(self, axis: int) -> Walk[Term]:
+        yield from ()
+        return texts_of(self._names.dimensions[axis].rows, (axis,), self._tape)
+
+    def _rows_of(self, name: s.Name, key: str, text: str, earlier: Mapping[str, Term]) -> Walk[Term]:
+        term = earlier[key] if key in earlier else (yield self._definitions.define(s.Name(name.place, key)))
+        with placing(name.place):
+            return row_of(self._tape, term, rows_named(text, key, axes_of(self._tape, term), self._names, name.place))
 
     def call(self, call: s.Call, scope: Scope) -> Walk[Term]:
         return self._calls.compile(call, scope)
@@ -108,7 +143,8 @@ class Compiler:
             requirements=self._needs,
             criteria=criteria,
             deaths=self._deaths or (rules.pop() if len(rules) == 1 else defaults.DEATHS[0]),
-            fatalities=self._fatalities,
+            fatalities=None if self._fatalities and self._fatalities.left_over else self._fatalities,
+            exposed=self._definitions.exposed,
             flow=self._flow,
             checks=[slot for slot in tape.checks if tape.steps[slot].operation in ("guard", "excess")],
             warnings=[],
@@ -124,6 +160,12 @@ class Compiler:
 
     def measure(self, name: s.Name) -> Measure:
         return self._further(self._outcomes.measure(name))
+
+    def frequency_beside(self, consequence: str, measure: s.Name) -> tuple[Num, Num]:
+        return self._further(self._outcomes.frequency_beside(consequence, measure.name, measure.place))
+
+    def locate(self, name: str) -> tuple[str, str] | None:
+        return self._definitions.locate(name)
 
     def further_warnings(self) -> list[Diagnostic]:
         return self._problems.take()
@@ -142,7 +184,7 @@ class Compiler:
         for unit in names.units.values():
             yield attempt(self._own_unit(unit))
         for name in self._definitions.definable():
-            yield attempt(self.resolve(name))
+            yield attempt(self._definitions.define(name))
         for key, item in names.values.items():
             if isinstance(item, s.Barrier):
                 yield attempt(self._forks.check_declaration(item))
@@ -157,12 +199,16 @@ class Compiler:
             if need := (yield attempt(self._requirements.requirement(requirement))):
                 self._needs.append(need)
         self._warn_of_turns_beside_angles()
-        measures = [entry for consequence in names.all(s.Consequence) for entry in consequence.entries]
-        for entry in measures:
+        measures = [(name, entry) for name, item in names.declared(s.Consequence).items() for entry in item.entries]
+        for consequence, entry in measures:
             if entry.value is None:
                 self._problems.report(InputError(f"the measure '{entry.name}' needs a value", entry.place))
+            elif names.tables:
+                yield attempt(self._outcomes.frequency_beside(consequence, entry.name, entry.place))
         alike = len({start.rate.unit.dimension for start in self._flow.starts}) == 1
-        if (alike and any(entry.name == "fatalities" for entry in measures)) or self._outcomes.is_summed("fatalities"):
+        if (alike and any(entry.name == "fatalities" for _, entry in measures)) or self._outcomes.is_summed(
+            "fatalities"
+        ):
             whole_model = Place(names.document.named[0])
             self._fatalities = yield attempt(self._outcomes.measure(s.Name(whole_model, "fatalities")))
 

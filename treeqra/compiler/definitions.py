@@ -1,85 +1,105 @@
-"""Compiles named values: applies their overrides, and checks that each suits its kind of declaration."""
+"""Compiles named values, with the cases and settings that change them or some of their rows."""
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
 from treeqra.compiler import kinds
+from treeqra.compiler.columns import Columns
 from treeqra.compiler.common_cause import Member, compile_group
 from treeqra.compiler.expressions import Expressions, Scope
 from treeqra.compiler.memo import Memo
-from treeqra.errors import InputError, Place
+from treeqra.compiler.named_values import NamedValue, locate, named_values, rows_named
+from treeqra.compiler.problems import AlreadyReported, Problems
+from treeqra.compiler.suiting import Suiting
+from treeqra.errors import InputError
 from treeqra.language import syntax as s
-from treeqra.language.writer import brief
+from treeqra.library.function import Values
+from treeqra.model import ranging
 from treeqra.model.checked import CheckedModel, Definition, Override
+from treeqra.model.dimensions import Axes, Rows, axes_in, joined, within, without
 from treeqra.model.names import Names
 from treeqra.model.tape import Tape
-from treeqra.model.terms import Listing, Logical, Num, Term
-from treeqra.model.units import ONE, Unit
+from treeqra.model.terms import Logical, Num, Term
 from treeqra.walk import Walk
 
 
-class NamedValue(NamedTuple):
-    """Where a value is, or could be, written."""
+class Layer(NamedTuple):
+    """An override of some rows of a named value; with none, of all."""
 
-    kind: str
-    label: str | None
-    place: Place
-    value: s.Value | None
-    provenance: s.Provenance
-
-
-def named_values(names: Names) -> dict[str, NamedValue]:
-    found = {}
-    for item in (*names.values.values(), *names.targets.values()):
-        if isinstance(item, s.Barrier | s.Consequence) and item.entries:
-            kind = "measure" if isinstance(item, s.Consequence) else "barrier"
-            for entry in item.entries:
-                found[f"{item.name}.{entry.name}"] = NamedValue(
-                    kind, item.label, entry.place, entry.value, item.provenance
-                )
-        elif not isinstance(item, s.Consequence | s.Tree | s.Criterion | s.CommonCause) and not getattr(
-            item, "open", False
-        ):
-            found[item.name] = NamedValue(item.keyword, item.label, item.place, item.value, item.provenance)
-    return found
+    override: Override
+    rows: Rows
 
 
 class Definitions:
-    """`base` is the model without overrides, whose units they must keep."""
+    """`base` is the model without overrides, whose units and tables they must keep."""
 
     def __init__(
         self,
         tape: Tape,
         names: Names,
+        problems: Problems,
         memo: Memo,
         expressions: Expressions,
-        overrides: Sequence[Override],
+        columns: Columns,
         base: CheckedModel | None,
     ) -> None:
-        self._tape, self._names, self._memo, self._expressions, self._base = tape, names, memo, expressions, base
+        self._tape, self._names, self._problems, self._memo = tape, names, problems, memo
+        self._expressions, self._columns, self._base = expressions, columns, base
+        self._suiting = Suiting(tape, names, expressions)
         self._written = named_values(names)
-        self._overrides: defaultdict[str, list[Override]] = defaultdict(list)
-        for override in overrides:
-            self._overrides[override.name].append(override)
+        self._parts: defaultdict[str, list[str]] = defaultdict(list)
+        for key, written in self._written.items():
+            self._parts[written.whole].append(key)
+        self._layers: defaultdict[str, list[Layer]] = defaultdict(list)
+        self._changed_columns: set[str] = set()
         self._definitions: dict[str, Definition] = {}
+        self.exposed: dict[str, Num] = {}
+
+    def apply(self, overrides: Sequence[Override]) -> None:
+        """An event whose rows are members of a group hands its overrides down to them."""
+        located = (locate(override.name, self._written, self._names) for override in overrides)
+        self._changed_columns = {key for key, _ in filter(None, located) if self._written[key].kind == "column"}
+        for override in overrides:
+            key, text = self.locate(override.name) or ("", "")
+            rows = rows_named(text, key, self._axes_before(key), self._names, override.place)
+            for part in (self._parts.get(key) if self._written[key].kind == "event" else None) or [key]:
+                own = self._written[part].rows if part != key else ()
+                if {*within(rows, axes_in(own))} <= {*own}:
+                    self._layers[part].append(Layer(override, tuple(pair for pair in rows if pair not in own)))
+
+    def locate(self, name: str) -> tuple[str, str] | None:
+        """Once a whole column is changed, its cells are found in it. A member's rows are found in the member."""
+        if not (found := locate(name, self._written, self._names)):
+            return None
+        (key, text), dimensions = found, self._names.dimensions
+        if (cell := self._written[key]).whole in self._changed_columns:
+            return cell.whole, ".".join(filter(None, [dimensions.key("", cell.rows)[1:], text]))
+        if text and cell.kind == "event" and key in self._parts:
+            own = axes_in(self._written[self._parts[key][0]].rows)
+            for rows in dimensions.readings(text, self._axes_before(key))[:1]:
+                if axes_in(within(rows, own)) == own:
+                    return dimensions.key(key, within(rows, own)), dimensions.key(
+                        "", tuple(p for p in rows if p[0] not in own)
+                    )[1:]
+        return found
 
     def __contains__(self, key: str) -> bool:
         return key in self._written
 
     def has_value(self, key: str) -> bool:
-        return key in self._overrides or (key in self._written and self._written[key].value is not None)
+        return key in self._layers or (key in self._written and self._written[key].value is not None)
 
     def is_overridden(self, key: str) -> bool:
-        return key in self._overrides
+        return any(not layer.override.exposes for layer in self._layers.get(key, ()))
 
     def can_define(self, key: str) -> bool:
-        return self.has_value(key) or (key in self._written and self._written[key].kind == "event")
+        return self.has_value(key) or (key in self._written and self._written[key].kind in ("event", "column"))
 
     def definable(self) -> list[s.Name]:
         return [s.Name(written.place, key) for key, written in self._written.items() if self.can_define(key)]
@@ -91,151 +111,152 @@ class Definitions:
     def define(self, name: s.Name) -> Walk[Term]:
         return self._memo.once(name.name, name.place, lambda: self._define(name.name))
 
+    def _before(self, key: str) -> Definition | None:
+        return self._base.definitions.get(key) if self._base else None
+
+    def _axes_before(self, key: str) -> Axes:
+        return ranging.axes_of(self._base.tape, before.term) if self._base and (before := self._before(key)) else ()
+
     def _member(self, name: str) -> Walk[Member]:
         group = self._names.groups[name]
-        make = partial(compile_group, self._tape, self._expressions, group)
+        make = partial(compile_group, self._tape, self._names, self._expressions, group)
         member: Member = (yield self._memo.once(f"group {group.name}", group.place, make))[name]
         return member
 
-    def _define(self, key: str) -> Walk[Term]:
-        written, tape = self._written[key], self._tape
-        scope = Scope.of(key)
-        layers = [written.value, *(override.value for override in self._overrides.get(key, ()))]
-        # An override may build on the value before it, as in frr = 2 * frr.
-        first = len(layers) - 1
-        while first and _mentions(layers[first], key):
-            first -= 1
-        member = (yield self._member(key)) if key in self._names.groups else None
-        term: Term | None = Num(member.total) if member else None
-        chance = None
-        for value in layers[first:]:
-            if value:
-                term = yield self._expressions.value(
-                    value, scope._replace(arguments={} if term is None else {key: term})
-                )
-                term = term if value is written.value or term is None else self._like_base(key, term, value)
-        if term is not None and value and written.kind == "event" and not isinstance(term, Logical):
-            chance = self._chance(key, term, value.parts()[0])
-            term = (
-                member.with_total(tape, key, self._names.groups[key].name, chance, value.place)
-                if member
-                else Logical(tape.variable(key, "event", chance))
-            )
-        elif term is not None and value:
-            term = self._suited(key, written.kind, term, value.parts()[0])
-        elif member:
-            term = member.logic(tape)
-        else:
-            term = Logical(tape.variable(key, "event", tape.add_unique("missing", (), key, written.place)))
-        assert term is not None
-        provenance = (
-            value.provenance.over(written.provenance if value is written.value else s.Provenance())
-            if value
-            else written.provenance
-        )
-        if scope.origins:
-            provenance = provenance._replace(
-                source="; ".join(dict.fromkeys(filter(None, [provenance.source, *scope.origins])))
-            )
-        self._definitions[key] = Definition(written.kind, written.label, written.place, value, term, provenance, chance)
+    def _of_parts(self, key: str) -> Walk[tuple[list[NamedValue], list[Term]]]:
+        parts, terms = [self._written[part] for part in self._parts[key]], []
+        for name, part in zip(self._parts[key], parts, strict=True):
+            terms.append((yield self._problems.attempt(self.define(s.Name(part.place, name)))))
+        if None in terms:
+            raise AlreadyReported
+        return parts, terms
+
+    def _as_written(self, key: str, written: NamedValue, scope: Scope) -> Walk[Term | None]:
+        term: Term | None = None
+        if written.kind == "column":
+            table = self._names.tables[self._names.owner(key)]
+            if data := table.columns[key[len(table.item.name) + 1 :]]:
+                term = self._columns.of_data(table, data, scope)
+            elif written.value and isinstance(written.value.point, s.Call):
+                term = yield self._columns.of_slices(table, written.value.point, scope)
+            else:
+                parts, terms = yield self._of_parts(key)
+                term = self._columns.of_cells(key, table, terms, [part.place for part in parts])
+        elif written.value:
+            term = yield self._expressions.value(written.value, scope)
         return term
 
-    def _like_base(self, key: str, term: Term, value: s.Value) -> Term:
-        before = self._base.definitions.get(key) if self._base else None
-        if before is None or before.kind in ("event", "barrier", "gate"):
-            return term
-        old, where = before.term, value.parts()[0]
-        if isinstance(old, Num) and isinstance(term, Num):
-            if term.any_unit or old.unit.dimension == term.unit.dimension:
-                kinds.check_temperatures([old, term], s.start_of(where))
-                if term.unit.power_of("from_scale") and not term.unit.zero:
-                    return term  # A multiple of a temperature is on no scale but the kelvin's.
-                return Num(term.slot, replace(old.unit, written_zero=term.unit.zero))
-            if old.any_unit:
-                return term
-        elif type(old) is type(term):
-            return term
-        hint = kinds.unit_hint(where, old.unit) if isinstance(old, Num) else ""
-        raise InputError(
-            f"'{key}' is {kinds.describe(old)}, but this is {kinds.describe(term)}", s.start_of(where), hint
-        )
+    def _define(self, key: str) -> Walk[Term]:
+        written, layers = self._written[key], self._layers.get(key, [])
+        scope = Scope.of(key, joined(self._names.axes(written.over), self._axes_before(key)), written.rows)
+        # An override may build on the value before it, as in frr = 2 * frr. Where none does, that is not compiled.
+        fresh = [index for index, layer in enumerate(layers) if not layer.rows and not self._builds_on(layer, key)]
+        layers = layers[fresh[-1] if fresh else 0 :]
+        changes = tuple((layer.override.value, layer.rows) for layer in layers if not layer.override.exposes)
+        value = next((value for value, rows in reversed(changes) if not rows), written.value)
+        term, chance = yield self._term(key, scope, layers, bool(fresh), value)
+        provenance = written.provenance
+        if value:
+            provenance = value.provenance.over(written.provenance if value is written.value else s.Provenance())
+        if scope.origins:
+            sources = dict.fromkeys(filter(None, [provenance.source, *scope.origins]))
+            provenance = provenance._replace(source="; ".join(sources))
+        found = Definition(written.kind, written.label, written.place, value, term, provenance, chance, changes)
+        self._definitions[key] = found
+        return found.term
 
-    def _chance(self, key: str, term: Term, where: s.Expression) -> int:
-        slot = kinds.plain_number(term, where, "a probability").slot
-        return self._tape.check(self._tape.add_unique("chance", (slot,), key, s.start_of(where)))
+    def _term(
+        self, key: str, scope: Scope, layers: list[Layer], fresh: bool, value: s.Value | None
+    ) -> Walk[tuple[Term, int | None]]:
+        """And for an event that is given a probability, its slot."""
+        tape, written = self._tape, self._written[key]
+        if written.kind == "event" and key in self._parts:
+            parts, terms = yield self._of_parts(key)
+            return ranging.stacked(tape, terms, axes_in(parts[0].rows)), None
+        member = (yield self._member(key)) if key in self._names.groups else None
+        if member and not layers:
+            return member.logic(tape), None
+        term = None if fresh else Num(member.total) if member else (yield self._as_written(key, written, scope))
+        if term is None and not fresh:
+            if layers:
+                raise InputError(f"'{key}' has no value yet, to vary or to build on", layers[0].override.place)
+            return Logical(
+                tape.variable(key, "event", tape.add_unique("missing", (), key, written.place, scope.axes))
+            ), None
+        decided = None
+        if layers:
+            term, decided = yield self._layered(key, term, layers, scope)
+        where = value.parts()[0] if value else s.Name(written.place, key)
+        if written.kind == "event" and not isinstance(term, Logical):
+            chance = self._suiting.chance(key, term, where)  # type: ignore[arg-type]
+            return self._event(key, chance, decided, member, where), chance
+        term = self._suiting.suited(key, written.kind, term, where)  # type: ignore[arg-type]
+        if isinstance(term, Num):
+            own = self.exposed.keys() & {layer.override.name for layer in layers}
+            self.exposed.update({name: self.exposed[name]._replace(unit=term.unit) for name in own})
+        return term, None
 
-    def _suited(self, key: str, kind: str, term: Term, where: s.Expression) -> Term:
-        tape = self._tape
+    def _builds_on(self, layer: Layer, key: str) -> bool:
+        used = (part.name for part in s.subexpressions(*layer.override.value.parts()) if isinstance(part, s.Name))
+        return any((self.locate(name) or ("",))[0] in (key, self._written[key].whole or key) for name in used)
 
-        def named(slot: int) -> int:
-            return tape.check(tape.add_unique("named", (slot,), key, s.start_of(where)))
+    def _layered(self, key: str, term: Term | None, layers: list[Layer], scope: Scope) -> Walk[tuple[Term, Values]]:
+        """The value under its overrides; and for an event, marks on the rows in which it is plainly true or false."""
+        tape, written = self._tape, self._written[key]
+        decided = np.full(tape.dimensions.shape(scope.free_axes), isinstance(term, Logical))
+        for override, rows in (layer for layer in layers if not layer.override.exposes):
+            earlier = (
+                {} if term is None else dict.fromkeys([key, written.whole] if written.kind == "event" else [key], term)
+            )
+            inner = scope._replace(earlier=earlier, own_rows=tuple(sorted((*written.rows, *rows))))
+            new = yield self._expressions.value(override.value, inner)
+            new = self._suiting.like_before(key, new, override.value, self._before(key))
+            if written.kind == "initiator" and not rows and (size := tape.dimensions.size(scope.axes)) > 1:
+                self._warn_of_one_for_all(key, override, size)
+            decided[tape.dimensions.cut(rows, scope.free_axes)] = isinstance(new, Logical)
+            term = self._with_rows(key, term, rows, new, override) if rows and term is not None else new
+        assert term is not None
+        if exposures := [layer for layer in layers if layer.override.exposes and isinstance(term, Num)]:
+            term = self._exposing(key, kinds.number(term, s.Name(written.place, key)), exposures)
+            for layer in exposures:
+                decided[tape.dimensions.cut(layer.rows, scope.free_axes)] = False
+        return term, decided
 
-        if kind == "gate":
-            return kinds.logical(term, where)
-        if isinstance(term, Logical) and kind in ("param", "event", "barrier"):
-            if kind == "barrier":
-                return term
-            if term.slot is None:
-                raise InputError(f"{kind} '{key}' cannot be logic of events", s.start_of(where), "declare it as a gate")
-            slot = named(term.slot)
-            return Logical(tape.variable(key, "house", slot), slot)
-        if kind == "barrier":
-            return Num(self._chance(key, term, where))
-        if kind == "param" and not isinstance(term, Num):
-            if isinstance(term, Listing):
-                # An uncertain entry is an input of its own, however many places use it.
-                drawn = tape.dependents(tape.needed(item.slot for item in term.items), tape.draws.__contains__)
-                term = Listing(
-                    tuple(item._replace(slot=named(item.slot)) if item.slot in drawn else item for item in term.items)
+    def _warn_of_one_for_all(self, key: str, override: Override, size: int) -> None:
+        if not any(isinstance(part, s.Name) for part in s.subexpressions(*override.value.parts())):
+            self._problems.warn(f"each of the {size:,} rows of '{key}' gets this, and they add up", override.place)
+
+    def _with_rows(self, key: str, term: Term, rows: Rows, new: Term, override: Override) -> Term:
+        if self._written[key].kind in ("event", "barrier") and isinstance(term, Num) != isinstance(new, Num):
+            term, new = (
+                Num(one.slot) if isinstance(one, Logical) and one.slot is not None else one for one in (term, new)
+            )
+        if not kinds.alike(term, new):
+            message = f"'{key}' is {kinds.describe(term)} in its other rows, but this is {kinds.describe(new)}"
+            raise InputError(message, s.start_of(override.value.parts()[0]))
+        return ranging.replaced(self._tape, term, rows, new)
+
+    def _exposing(self, key: str, number: Num, exposures: list[Layer]) -> Num:
+        tape, written, changes = self._tape, self._written[key], []
+        operation = "chance" if written.kind in ("event", "barrier") else "named"
+        for override, rows in exposures:
+            present = tape.reduced("mean", tape.row(number.slot, rows), without(tape.axes[number.slot], axes_in(rows)))
+            name = self._names.key(written.whole or key, tuple(sorted((*written.rows, *rows))))
+            changes.append((rows, tape.check(tape.add_unique(operation, (present,), name, written.place))))
+            if self.exposed.setdefault(override.name, Num(changes[-1][1])).slot != changes[-1][1]:
+                raise InputError(
+                    f"'{override.name}' is several members of a group",
+                    hint=f"vary the group's total, or one such as {key}",
                 )
-                for item in term.items:
-                    tape.check(item.slot)
-            return term
-        if kind == "initiator" and isinstance(term, Logical):
-            message = (
-                f"an initiator says how often something happens, but '{brief(where)}' is a state that holds or not"
-            )
-            raise InputError(
-                message, s.start_of(where), "start from the rate of the demands on it, and make it a barrier"
-            )
-        found = kinds.number(term, where)
-        # Only a parameter stays a percentage: a script must not read 12 for 0.12.
-        slot, unit = named(found.slot), found.unit if found.unit.dimension or kind == "param" else ONE
-        if kind == "initiator" and unit.dimension and all(power > 0 for _, power in unit.dimension):
-            raise InputError(f"an initiator is a rate or a plain number, but this is in [{unit}]", s.start_of(where))
-        time = dict(unit.dimension).get("[time]", 0)
-        if kind == "initiator" and time < 0 and time != -1:
-            hint = "two rates do not multiply to a rate: one must be a chance, such as that of the state that it leaves"
-            raise InputError(
-                f"an initiator is a rate or a plain number, but this is in [{unit}]", s.start_of(where), hint
-            )
-        if kind == "measure" and key.endswith(".fatalities") and time:
-            raise InputError(f"fatalities are those of one accident, but this is in [{unit}]", s.start_of(where))
-        if kind == "initiator" or key.endswith(".fatalities"):
-            holds = tape.add(">=", (slot, tape.constant(0.0)))
-            slot = named(tape.add("guard", (slot, holds), f"'{key}' cannot be negative", s.start_of(where)))
-        if kind == "result":
-            shown = self._shown_in(key, found._replace(unit=unit))
-            # A revolution counts 1, and is 2 pi where it is shown as an angle.
-            turns = found.unit.power_of("turns") * bool(shown.power_of("angle"))
-            turns -= shown.power_of("turns") * bool(found.unit.power_of("angle"))
-            if turns:
-                slot = named(tape.add("*", (slot, tape.constant(math.tau**turns))))
-            return Num(slot, shown)
-        return Num(slot, unit.per_year() if kind == "initiator" else unit, found.any_unit and kind != "param")
+        return number._replace(slot=tape.replaced(number.slot, changes) if tape.axes[number.slot] else changes[-1][1])
 
-    def _shown_in(self, key: str, found: Num) -> Unit:
-        item = self._names.values[key]
-        if not isinstance(item, s.Result) or not item.unit:
-            physical = any(base.startswith("[") and power > 0 for base, power in found.unit.dimension)
-            return found.unit if physical or not found.unit.dimension else found.unit.per_year()
-        unit = self._expressions.unit(*item.unit)
-        kinds.check_temperatures([found, Num(0, unit)], item.unit[1])
-        if unit.dimension != found.unit.dimension and not found.any_unit:
-            raise InputError(f"'{key}' is {found.unit.describe()}, and cannot be shown in [{unit}]", item.unit[1])
-        return unit
-
-
-def _mentions(value: s.Value | None, name: str) -> bool:
-    parts = s.subexpressions(*value.parts()) if value else ()
-    return any(isinstance(part, s.Name) and part.name == name for part in parts)
+    def _event(self, key: str, chance: int, decided: Values, member: Member | None, where: s.Expression) -> Logical:
+        tape, axes = self._tape, self._tape.axes[chance]
+        if member:
+            term = member.with_total(tape, key, self._names.groups[key].name, chance, s.start_of(where))
+        else:
+            term = Logical(tape.variable(key, "event", chance))
+        if np.any(decided):
+            marks = tape.in_rows(decided, self._axes_before(key))
+            term = Logical(tape.logic.choose(marks, tape.variable(key, "house", chance), term.literal), axes=axes)
+        return term

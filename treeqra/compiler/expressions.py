@@ -14,14 +14,24 @@ from treeqra.compiler import kinds
 from treeqra.compiler.problems import AlreadyReported, Problems, placing
 from treeqra.compiler.products import Products
 from treeqra.engine.logic import FALSE, TRUE
-from treeqra.errors import InputError, Place
+from treeqra.errors import InputError, Place, choose_from
 from treeqra.language import syntax as s
+from treeqra.language.calls import OVER_LOGIC, OVER_NUMBERS
 from treeqra.library.function import Values
+from treeqra.model.dimensions import Axes, Rows, axes_in, joined, loosely, without
 from treeqra.model.operations import PLAIN
+from treeqra.model.ranging import axes_of, row_of, spread
 from treeqra.model.tape import Tape
-from treeqra.model.terms import Listing, Logical, Num, Relation, Term
+from treeqra.model.terms import Listing, Logical, Num, Relation, Term, Texts
 from treeqra.model.units import ONE, TEMPERATURE_SPAN, Unit, Units
 from treeqra.walk import Walk
+
+
+class Slicing(NamedTuple):
+    """Inside `slices`, a distribution gives its quantiles at `shares`. `calls` gathers those that were met."""
+
+    shares: int
+    calls: list[s.Call]
 
 
 class Scope(NamedTuple):
@@ -30,16 +40,25 @@ class Scope(NamedTuple):
     owner: str  # The name being compiled: its random draws are called after it.
     origins: list[str]  # The cells of sheets that it has read so far.
     arguments: Mapping[str, Term]  # Of the function that is being expanded.
+    axes: Axes  # What the owner ranges over, whatever its value does.
+    own_rows: Rows  # The rows that the value is for, if it is a cell or changes only some.
+    draws: list[int]  # Those that it has made so far.
+    slicing: Slicing | None = None
+    earlier: Mapping[str, Term] | None = None  # In an override, the value that it replaces.
 
     @staticmethod
-    def of(owner: str) -> Scope:
-        return Scope(owner, [], {})
+    def of(owner: str, axes: Axes = (), own_rows: Rows = ()) -> Scope:
+        return Scope(owner, [], {}, axes, own_rows, [])
+
+    @property
+    def free_axes(self) -> Axes:
+        return without(self.axes, axes_in(self.own_rows))
 
 
 class Meanings(Protocol):
     """What an expression cannot tell from its own text."""
 
-    def resolve(self, name: s.Name) -> Walk[Term]: ...
+    def resolve(self, name: s.Name, earlier: Mapping[str, Term] | None = None) -> Walk[Term]: ...
 
     def call(self, call: s.Call, scope: Scope) -> Walk[Term]: ...
 
@@ -55,8 +74,14 @@ class Expressions:
         term: Term
         match expression:
             case s.Name():
-                own = scope.arguments
-                term = own[expression.name] if expression.name in own else (yield self._meanings.resolve(expression))
+                own, head = scope.arguments, expression.name.partition(".")[0]
+                if expression.dotted and head in own:
+                    raise InputError(f"'{head}' is an argument, whose rows are named in the call", expression.place)
+                term = (
+                    own[expression.name]
+                    if expression.name in own
+                    else (yield self._meanings.resolve(expression, scope.earlier))
+                )
             case s.Number():
                 value = _read_number(expression, 1.0)
                 term = Num(self._tape.constant(value), ONE, value == 0)
@@ -64,13 +89,19 @@ class Expressions:
                 term = self._operate(expression, (yield self.each(expression.operands, scope)))
             case s.WithUnit():
                 unit = self.unit(expression.unit, expression.place)
-                term = self._with_unit((yield self.compile(expression.operand, scope)), unit, expression)
+                term = self.with_unit((yield self.compile(expression.operand, scope)), unit, expression)
             case s.Call():
                 term = yield self._meanings.call(expression, scope)
             case s.Truth():
                 term = Logical(TRUE if expression.value else FALSE, self._tape.constant(float(expression.value)))
             case s.Text():
                 term = expression.value
+            case _:
+                raise InputError(
+                    "this function takes no 'for'",
+                    expression.place,
+                    f"these do: {', '.join(OVER_NUMBERS + OVER_LOGIC)}",
+                )
         return term
 
     def each(self, expressions: Sequence[s.Expression], scope: Scope) -> Walk[list[Term]]:
@@ -85,18 +116,29 @@ class Expressions:
             raise AlreadyReported
         return terms
 
+    def together(self, expressions: Sequence[s.Expression], scope: Scope) -> Walk[list[Term]]:
+        """The parts of one declaration. Its distributions are drawn once for each combination that it ranges over."""
+        tape, scope = self._tape, scope._replace(draws=[])
+        terms: list[Term] = yield self.each(expressions, scope)
+        axes = joined(scope.axes, axes_of(tape, *terms))
+        if scope.draws and without(axes, axes_in(scope.own_rows)) != scope.free_axes:
+            tape.forget_draws(scope.draws)  # Only now are their rows known.
+            terms = yield self.each(expressions, scope._replace(axes=axes))
+        return [row_of(tape, term, scope.own_rows) for term in terms] if scope.own_rows else terms
+
     def value(self, value: s.Value, scope: Scope) -> Walk[Term]:
-        terms = yield self.each(value.parts(), scope)
+        terms = yield self.together(value.parts(), scope)
         if value.uncertainty is None:
-            term: Term = terms[0]
-            return term
+            with placing(value.place):
+                return spread(self._tape, terms[0], scope.free_axes)
         numbers = list(map(kinds.number, terms, value.parts()))
         draws = tuple(slot for slot in self._tape.needed([numbers[-1].slot]) if slot in self._tape.draws)
         if not draws:
             raise InputError("a distribution must follow the ~", s.start_of(value.uncertainty), "such as uniform(1, 2)")
         unit = kinds.common_unit(numbers, s.start_of(value.uncertainty), "pair")
         slots = [found.slot for found in numbers]
-        return Num(self._tape.add("uncertain", slots, draws) if value.point else slots[0], unit)
+        slot = self._tape.add("uncertain", slots, draws) if value.point else slots[0]
+        return Num(self._tape.spread(slot, scope.free_axes), unit)
 
     def named(self, name: str, place: Place) -> Walk[Term]:
         """A declared value, whatever the arguments of the function around it are called."""
@@ -115,13 +157,33 @@ class Expressions:
         slot = self._tape.add(operator, (left.slot, right.slot), place=place)
         return Logical(self._tape.variable("", "house", slot), slot, Relation(operator, left, right))
 
-    def _with_unit(self, term: Term, unit: Unit, expression: s.WithUnit) -> Term:
+    def _same_text(self, operation: s.Operation, left: Texts | str, right: Texts | str) -> Logical:
+        """As with the names of rows, letter case and spacing do not matter."""
+        tape, axes = self._tape, self._tape.within_limit(axes_of(self._tape, left, right), operation.place)
+        sides = [Texts((side,), 0, ()) if isinstance(side, str) else side for side in (left, right)]
+        spelling = loosely if all(len({*map(loosely, side.choices)}) == len(side.choices) for side in sides) else str
+        codes: dict[str, int] = {}
+        first, second = (
+            tape.dimensions.aligned(
+                np.array([codes.setdefault(spelling(text), len(codes)) for text in choices])[picks], own, axes
+            )
+            for choices, picks, own in sides
+        )
+        same = tape.dimensions.filled(first == second, axes)
+        if axes and not same.any():
+            text, others = (left, right) if isinstance(left, str) else (right, left)
+            hint = choose_from(text, others.choices) if isinstance(text, str) and isinstance(others, Texts) else ""
+            self._problems.warn("these texts are the same in no row", operation.place, hint)
+        slot = tape.array(same == (operation.operator == "=="), axes)
+        return Logical(tape.variable("", "house", slot), slot)
+
+    def with_unit(self, term: Term, unit: Unit, expression: s.WithUnit) -> Term:
         tape, operand, place = self._tape, expression.operand, expression.place
         percent = any(symbol.name in ("%", "percent") for symbol, _ in unit.symbols)
         if percent and self._meanings.reads_percentages(operand):
             raise InputError("the table's cells are already percentages", place, "remove the % from the unit")
         if isinstance(term, Listing):
-            return Listing(tuple(kinds.number(self._with_unit(item, unit, expression), operand) for item in term.items))
+            return Listing(tuple(kinds.number(self.with_unit(item, unit, expression), operand) for item in term.items))
         found = kinds.number(term, operand)
         if found.unit.dimension:
             hint = "units convert by themselves; a unit after a result's name chooses how it is shown"
@@ -140,6 +202,8 @@ class Expressions:
         if operator in ("==", "!=") and all(isinstance(term, Logical) for term in terms):
             differ = self._connect("xor", list(map(kinds.logical, terms, operation.operands)))
             return differ if operator == "!=" else self._connect("not", [differ])
+        if operator in ("==", "!=") and isinstance(terms[0], Texts | str) and isinstance(terms[1], Texts | str):
+            return self._same_text(operation, terms[0], terms[1])
         numbers = list(map(kinds.number, terms, operation.operands))
         if operator == "list":
             kinds.common_unit(numbers, place, "list")
@@ -198,7 +262,7 @@ class Expressions:
             literal = logic.all_of(literals) if operator == "and" else logic.any_of(literals)
         slots = [operand.slot for operand in operands if operand.slot is not None]
         if len(slots) < len(operands):
-            return Logical(literal)
+            return Logical(literal, axes=axes_of(tape, *operands))
         if operator == "xor":
             return Logical(literal, reduce(lambda a, b: tape.add("!=", (a, b)), slots))
         test, count = {"not": ("==", 0), "and": ("==", len(slots)), "or": (">", 0)}[operator]
@@ -210,7 +274,9 @@ class Expressions:
             condition, then, otherwise = map(kinds.logical, terms, operation.operands)
             slots = [part.slot for part in (condition, then, otherwise) if part.slot is not None]
             literal = tape.logic.choose(condition.literal, then.literal, otherwise.literal)
-            return Logical(literal, tape.add("if", slots, place=place) if len(slots) == 3 else None)
+            return Logical(
+                literal, tape.add("if", slots, place=place) if len(slots) == 3 else None, axes=axes_of(tape, *terms)
+            )
         test = kinds.decided(terms[0], operation.operands[0])
         first, second = map(kinds.number, terms[1:], operation.operands[1:])
         unit = kinds.common_unit([first, second], place, "choose between")

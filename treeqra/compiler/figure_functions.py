@@ -13,6 +13,7 @@ from treeqra.language import syntax as s
 from treeqra.language.calls import Arguments, vote
 from treeqra.model.names import Names
 from treeqra.model.operations import EXCEEDANCES
+from treeqra.model.ranging import axes_of, probability_of
 from treeqra.model.tape import Tape
 from treeqra.model.terms import Logical, Num, Term
 from treeqra.walk import Walk
@@ -30,26 +31,29 @@ class FigureFunctions:
     def probability(self, call: s.Call, bound: Arguments, scope: Scope) -> Walk[Term]:
         """The exact probability of an event, a gate or any logic."""
         logic = kinds.logical((yield self._expressions.compile(bound["logic"], scope)), bound["logic"])
-        return Num(self._tape.probability(logic.literal))
+        return Num(probability_of(self._tape, logic))
 
     def atleast(self, call: s.Call, bound: Arguments, scope: Scope) -> Walk[Term]:
-        """A voting gate: true when at least k of the inputs are. k is a written whole number."""
+        """A voting gate: true when at least k of the inputs are. k is a written whole number.
+
+        The inputs may be the rows of a table: `atleast(2, X for TABLE)`.
+        """
         tape, (k, inputs) = self._tape, vote(call)
         voters = list(map(kinds.logical, (yield self._expressions.each(inputs, scope)), inputs))
-        needed = float(k.text) if isinstance(k, s.Number) else -1.0
-        if needed % 1 or not 1 <= needed <= len(voters):
-            raise InputError(f"atleast needs a written whole number from 1 to {len(voters)}", s.start_of(k))
+        needed = kinds.votes_needed(k, len(voters))
         repeated = [
             name for name, count in Counter(i.name for i in inputs if isinstance(i, s.Name)).items() if count > 1
         ]
         if repeated:
             raise InputError(f"'{repeated[0]}' would vote twice", call.place, "list each input once")
         slots = [voter.slot for voter in voters if voter.slot is not None]
-        slot = tape.add(">=", (tape.total(slots), tape.constant(needed))) if len(slots) == len(voters) else None
-        return Logical(tape.logic.at_least(int(needed), [voter.literal for voter in voters]), slot)
+        slot = tape.add(">=", (tape.total(slots), tape.constant(float(needed)))) if len(slots) == len(voters) else None
+        return Logical(
+            tape.logic.at_least(needed, [voter.literal for voter in voters]), slot, axes=axes_of(tape, *voters)
+        )
 
     def frequency(self, call: s.Call, bound: Arguments, scope: Scope) -> Walk[Term]:
-        """The frequency of a consequence, of a named chain, of `ignore`, or of an initiator."""
+        """The frequency of a consequence, of a named chain, of `ignore`, or of an initiator, summed over all rows."""
         name, names = _name(bound["outcome"], "a consequence or a chain"), self._names
         if name.name in (*names.chains, s.IGNORE) or isinstance(names.targets.get(name.name), s.Consequence):
             walk: Walk[Term] = self._outcomes.frequency(name.name, name.place)
@@ -58,14 +62,15 @@ class FigureFunctions:
         else:
             hint = choose_from(name.name, [*names.declared(s.Consequence), *names.chains])
             raise InputError(f"'{name.name}' is not a consequence or a chain", name.place, hint)
-        term: Term = yield walk
-        return term
+        found: Num = yield walk
+        return found._replace(slot=self._tape.reduced("sum", found.slot, self._tape.axes[found.slot]))
 
     def expected(self, call: s.Call, bound: Arguments, scope: Scope) -> Walk[Term]:
         """The sum over the consequences of frequency times a measure. Where the measure is missing it is 0."""
         measure = yield self._outcomes.measure(_name(bound["measure"], "a measure"))
         pairs = zip(measure.frequencies, measure.sizes, strict=True)
-        products = [self._tape.add("*", pair, place=call.place) for pair in pairs]
+        tape = self._tape
+        products = [tape.reduced("sum", tape.add("*", pair, place=call.place), tape.axes[pair[0]]) for pair in pairs]
         return Num(self._tape.total(products, call.place), measure.size_unit * measure.unit, measure.never)
 
     def exceedance(self, call: s.Call, bound: Arguments, scope: Scope) -> Walk[Term]:
@@ -92,7 +97,15 @@ class FigureFunctions:
                 raise InputError("only 'fatalities' are deaths", bound["deaths"].place)
         spread = tape.add("deaths", data=rule) if of_deaths else tape.constant(0.0)
         slots = [above_0, spread, *measure.frequencies, *measure.sizes]
-        return Num(tape.add(EXCEEDANCES[of_deaths], slots, place=call.place), measure.unit, measure.never)
+        if not any(tape.axes[slot] for slot in slots):
+            return Num(tape.add(EXCEEDANCES[of_deaths], slots, place=call.place), measure.unit, measure.never)
+        parts = [
+            tape.reduced(
+                "sum", tape.add(EXCEEDANCES[of_deaths], (above_0, spread, *pair), place=call.place), tape.axes[pair[0]]
+            )
+            for pair in zip(measure.frequencies, measure.sizes, strict=True)
+        ]
+        return Num(tape.total(parts, call.place), measure.unit, measure.never)
 
     def fn_ratio(self, call: s.Call, bound: Arguments, scope: Scope) -> Walk[Term]:
         """The F-N curve over a criterion line, where it comes closest. The criterion is met at 1 or less."""
@@ -111,10 +124,13 @@ class FigureFunctions:
         term, end = yield self._expressions.each([bound["value"], clock], scope)
         if clock.name in scope.arguments or not isinstance(self._names.values.get(clock.name), s.Param):
             raise InputError(f"an average runs over a parameter, and '{clock.name}' is none", clock.place)
+        if axes_of(self._tape, end):
+            hint = "give it one value; a test interval may differ between rows"
+            raise InputError(
+                f"an average runs over one span, but '{clock.name}' has a value for each row", clock.place, hint
+            )
         target = (
-            Num(self._tape.probability(term.literal))
-            if isinstance(term, Logical)
-            else kinds.number(term, bound["value"])
+            Num(probability_of(self._tape, term)) if isinstance(term, Logical) else kinds.number(term, bound["value"])
         )
         return Num(
             self._tape.add("average", (kinds.number(end, clock).slot, target.slot), place=call.place), target.unit

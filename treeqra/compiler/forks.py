@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import NamedTuple
 
+import numpy as np
+
 from treeqra.compiler import kinds
 from treeqra.compiler.definitions import Definitions
 from treeqra.compiler.expressions import Expressions, Scope
@@ -13,7 +15,9 @@ from treeqra.engine.logic import FALSE, TRUE
 from treeqra.errors import Diagnostic, InputError, Place, choose_from
 from treeqra.language import syntax as s
 from treeqra.model.checked import Definition
-from treeqra.model.names import Names
+from treeqra.model.dimensions import Axes
+from treeqra.model.flow import Way
+from treeqra.model.names import CHANCE, Names, Table
 from treeqra.model.tape import Tape
 from treeqra.model.terms import Logical, Num
 from treeqra.walk import Walk
@@ -25,6 +29,14 @@ States = dict[str, Num | Logical]
 class Weight(NamedTuple):
     chance: int | None
     literal: int
+
+
+class Taken(NamedTuple):
+    """A branch as a whole, and as the `ways` and the `fan` of an edge."""
+
+    weight: Weight
+    ways: tuple[Way, ...] = ()
+    fan: int = 0
 
 
 def weight_of(term: Num | Logical) -> Weight:
@@ -51,8 +63,8 @@ class Forks:
         """The probabilities that are written at forks."""
         return self._at_branches
 
-    def branch_value(self, value: s.Value, name: str) -> Walk[Num | Logical]:
-        term = yield self._expressions.value(value, Scope.of(name))
+    def branch_value(self, value: s.Value, name: str, axes: Axes = ()) -> Walk[Num | Logical]:
+        term = yield self._expressions.value(value, Scope.of(name, axes))
         if isinstance(term, Logical):
             return term
         slot = kinds.plain_number(term, value.parts()[0], "a probability").slot
@@ -68,23 +80,86 @@ class Forks:
         return dict(zip(valued, terms, strict=True))
 
     def check_declaration(self, barrier: s.Barrier) -> Walk[None]:
+        if (table := self._names.tables.get(barrier.name)) and table.has_chances:
+            yield self._chances(table)
+            return
         given = yield self.declared(barrier)
         if barrier.entries and len(barrier.entries) - len(given) <= 1:
             self._complete(barrier.name, [entry.name for entry in barrier.entries], given, barrier.place)
 
-    def weights(self, fork: s.Fork) -> Walk[dict[str, Weight]]:
+    def branches(self, fork: s.Fork) -> Walk[dict[str, Taken]]:
         barrier = self._names.values.get(fork.barrier)
         if not isinstance(barrier, s.Barrier):
             hint = choose_from(fork.barrier, self._names.declared(s.Barrier))
             if isinstance(barrier, s.Event | s.Gate | s.Param):
                 hint = f"declare a barrier for it: barrier NAME = {fork.barrier}, whose 'yes' is that it happens"
             raise InputError(f"'{fork.barrier}' is not a barrier", fork.place, hint)
-        states = self._states(fork, barrier)
+        table = self._names.tables.get(barrier.name)
+        if table and not self._tape.dimensions[table.axis].rows:
+            raise AlreadyReported
+        states, taking = self._states(fork, barrier, table)
+        if table and table.has_chances:
+            if own := next((branch for branch in fork.branches if branch.value), None):
+                raise InputError(f"the chances of '{barrier.name}' are the same on every path", own.place)
+            chances = yield self._chances(table)
+            return {
+                name: self._some_of(chances, table, own)._replace(fan=_fan(name, own)) for name, own in taking.items()
+            }
+        weights = yield self._weights(fork, barrier, states)
+        return {
+            name: self._joined([(state, weights[state]) for state in own], table, _fan(name, own))
+            for name, own in taking.items()
+        }
+
+    def _chances(self, table: Table) -> Walk[int]:
+        """Of a barrier whose states are not written out."""
+        tape, name, axes = self._tape, table.item.name, (table.axis,)
+        if not tape.dimensions[table.axis].rows:
+            raise AlreadyReported
+        column = s.Name(table.item.place, f"{name}.{CHANCE}")
+        slot = kinds.plain_number(
+            (yield self._expressions.named(column.name, column.place)), column, "a probability"
+        ).slot
+        if self._forced and self._forced[0] == name:
+            return tape.array(np.array(tape.dimensions[table.axis].rows) == self._forced[1], axes)
+        slot = tape.check(tape.add("chance", (slot,), name, column.place))
+        divisor = tape.check(tape.add("excess", (tape.reduced("sum", slot, axes),), (name, True), column.place))
+        return tape.add("normalised", (slot, divisor))
+
+    def _some_of(self, chances: int, table: Table, states: list[str]) -> Taken:
+        tape, dimension = self._tape, self._tape.dimensions[table.axis]
+        if len(states) < len(dimension.rows):
+            marks = np.isin(np.arange(len(dimension.rows)), [dimension.position(state) or 0 for state in states])
+            chances = tape.add("*", (chances, tape.array(marks, (table.axis,))))
+        return Taken(Weight(tape.reduced("sum", chances, (table.axis,)), TRUE), (Way(None, chances, TRUE),))
+
+    def _joined(self, states: list[tuple[str, Weight]], table: Table | None, fan: int) -> Taken:
+        if not table and not fan:
+            return Taken(states[0][1])
+        tape, own = self._tape, dict(states)
+        chances = [weight.chance for weight in own.values() if weight.chance is not None]
+        whole = (
+            Weight(tape.total(chances), TRUE)
+            if chances
+            else Weight(None, tape.logic.any_of(w.literal for w in own.values()))
+        )
+        valued = [own.pop(row, None) for row in tape.dimensions[table.axis].rows] if table else []
+        ways = [Way(state, *weight) for state, weight in own.items()]
+        if table and any(valued) and chances:
+            slots = [tape.constant(0.0) if weight is None else weight.chance or 0 for weight in valued]
+            ways.append(Way(None, tape.stacked(slots, table.axis), TRUE))
+        elif table and any(valued):
+            ways.append(
+                Way(None, None, tape.by_row([weight.literal if weight else FALSE for weight in valued], table.axis))
+            )
+        return Taken(whole, tuple(ways), fan)
+
+    def _weights(self, fork: s.Fork, barrier: s.Barrier, states: list[str]) -> Walk[dict[str, Weight]]:
         local: States = {}
         for branch in fork.branches:
             if branch.value:
                 name, (_, line, column) = f"{barrier.name}: {branch.state}", branch.place
-                local[branch.state] = term = yield self.branch_value(branch.value, name)
+                local[branch.state] = term = yield self.branch_value(branch.value, name, self._names.axes(barrier.over))
                 if isinstance(term, Num):
                     key = f"{name} ({line}:{column})" if name in self._at_branches else name
                     self._at_branches[key] = Definition(
@@ -107,30 +182,48 @@ class Forks:
             return {state: Weight(self._tape.constant(float(state == self._forced[1])), TRUE) for state in states}
         return weights
 
-    def _states(self, fork: s.Fork, barrier: s.Barrier) -> list[str]:
+    def _states(self, fork: s.Fork, barrier: s.Barrier, table: Table | None) -> tuple[list[str], dict[str, list[str]]]:
+        """The barrier's states, and those that each branch takes."""
         listed = [branch.state for branch in fork.branches]
-        states = [entry.name for entry in barrier.entries] or list(YES_NO)
+        rows = self._tape.dimensions[table.axis] if table and table.has_chances else None
+        states = list(rows.rows) if rows else [entry.name for entry in barrier.entries] or list(YES_NO)
         # A barrier with no value at all may also leave the naming of its states to its forks.
-        bare = not barrier.entries and not self._definitions.has_value(barrier.name)
+        bare = not table and not barrier.entries and not self._definitions.has_value(barrier.name)
         if barrier.open or (bare and not {state.lower() for state in listed} & {*YES_NO} and len(listed) > 1):
             states = list(dict.fromkeys(listed))
-        problems = []
+        problems, known, rest = [], set(states), None
+        taking: dict[str, list[str]] = {}
         seen: set[str] = set()
         for branch in fork.branches:
-            if branch.state in seen:
+            position = rows.position(branch.state) if rows else None
+            state = branch.state if position is None else states[position]
+            if state in seen:
                 problems.append(Diagnostic("error", f"the state '{branch.state}' is listed twice", branch.place))
-            elif branch.state not in states:
+            elif state == s.EACH and state not in known:
+                rest = branch
+            elif state not in known:
                 message = f"barrier '{barrier.name}' has no state '{branch.state}'"
-                problems.append(Diagnostic("error", message, branch.place, choose_from(branch.state, states)))
-            seen.add(branch.state)
-        if not problems and (missing := [state for state in states if state not in seen] or not states):
-            state = missing[0] if isinstance(missing, list) else "a state"
-            hint = f"add it, or leave it out on purpose with '{state}: ignore'"
+                problems.append(Diagnostic("error", message, branch.place, choose_from(branch.state, states[:1000])))
+            seen.add(state)
+            taking[branch.state] = [state]
+        missing = [state for state in states if state not in seen]
+        if rest and not problems and (rest.value or not missing):
+            message = (
+                "'each' takes its states' own chances, and has none" if missing else "'each' has no state left to take"
+            )
+            problems.append(Diagnostic("error", message, rest.place))
+        elif rest:
+            taking[s.EACH] = missing
+        elif not problems and (missing or not states):
+            state = missing[0] if missing else "a state"
+            hint = f"add it, or leave it out on purpose with '{state}: ignore'" + "; 'each' takes all the rest" * (
+                len(missing) > 1
+            )
             problems.append(Diagnostic("error", f"the fork of '{barrier.name}' misses '{state}'", fork.place, hint))
         self._problems.add(*problems)
         if problems:
             raise AlreadyReported
-        return states
+        return states, taking
 
     def _open(self, fork: s.Fork, given: States) -> dict[str, Weight]:
         for branch in fork.branches:
@@ -186,3 +279,7 @@ class Forks:
                 chance = tape.probability(literal)
                 never = tape.add("==", (chance, tape.constant(0.0)))
                 tape.check(tape.add("guard", (chance, never), f"the states of '{barrier}' {fault}", place))
+
+
+def _fan(branch: str, states: list[str]) -> int:
+    return len(states) if branch == s.EACH and states != [s.EACH] else 0

@@ -8,7 +8,7 @@ import treeqra.defaults as defaults
 from treeqra.errors import InputError, Place
 from treeqra.language import syntax as s
 from treeqra.language.writer import brief
-from treeqra.model.terms import Listing, Logical, Num, Term
+from treeqra.model.terms import Listing, Logical, Num, Term, Texts
 from treeqra.model.units import ONE, Unit
 
 DIFFERENCES = "write a difference of 5 degrees as 5 [K], or 5 [delta_degF]"
@@ -27,6 +27,15 @@ def describe(term: Term) -> str:
     if isinstance(term, Logical):
         return "logic" if term.slot is None else "true or false"
     return "a list" if isinstance(term, Listing) else "a text"
+
+
+def alike(first: Term, other: Term) -> bool:
+    """Whether two terms can stand in one column."""
+    if isinstance(first, Listing) and isinstance(other, Listing):
+        return len(first.items) == len(other.items) and all(map(alike, first.items, other.items))
+    if isinstance(first, Num) and isinstance(other, Num):
+        return first.any_unit or other.any_unit or first.unit.dimension == other.unit.dimension
+    return type(first) is type(other) or (isinstance(first, Texts | str) and isinstance(other, Texts | str))
 
 
 def number(term: Term, where: s.Expression) -> Num:
@@ -104,3 +113,10 @@ def deaths_rule(term: Term, place: Place | None) -> str:
     if not isinstance(term, str) or term not in defaults.DEATHS:
         raise InputError("there is no such way to count deaths", place, 'write "mean" or "poisson"')
     return term
+
+
+def votes_needed(k: s.Expression, voters: int) -> int:
+    needed = float(k.text) if isinstance(k, s.Number) else -1.0
+    if needed % 1 or not 1 <= needed <= voters:
+        raise InputError(f"atleast needs a written whole number from 1 to {voters}", s.start_of(k))
+    return int(needed)

@@ -45,12 +45,16 @@ class Means:
     def _of(self, slot: int) -> Walk[int]:
         tape = self._tape
         operation, args, data, place = tape.steps[slot]
-        if slot == self._clock or operation == "constant" or (operation == "average" and args[0] == self._clock):
+        if (
+            slot == self._clock
+            or operation in ("constant", "array")
+            or (operation == "average" and args[0] == self._clock)
+        ):
             return slot
         if operation == "named" and data in self._results:
             found: int = yield self._of(args[0])
             return found
-        if operation == "call" and data.function is sil:
+        if operation in ("row", "spread") or (operation == "call" and data.function is sil):
             return tape.add(operation, [(yield self._of(args[0]))], data, place)
         if operation == "fn_ratio":
             rates, sizes = args[4 : 2 + len(args) // 2], args[2 + len(args) // 2 :]

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from treeqra.errors import Diagnostic, Place
+from treeqra.compiler.tables import add_tables
+from treeqra.errors import Diagnostic, InputError, Place
 from treeqra.language import syntax as s
 from treeqra.language.document import Document
 from treeqra.model.names import Names
+
+MOST_MEMBERS = 1000
 
 
 def gather_names(document: Document) -> tuple[Names, list[Diagnostic]]:
@@ -19,6 +22,7 @@ class _Gathering:
     def __init__(self, document: Document) -> None:
         self.names = Names(document)
         self.problems: list[Diagnostic] = []
+        self._grouped: dict[str, str] = {}
         spaces = {"consequence": self.names.targets, "tree": self.names.targets, "function": self.names.functions}
         spaces |= {"case": self.names.cases, "unit": self.names.units}
         for item in document.declarations:
@@ -35,6 +39,7 @@ class _Gathering:
             self._error(
                 "'ignore' ends a branch that is left out", self.names.targets.pop(s.IGNORE).place, "choose another name"
             )
+        add_tables(self.names, self.problems)
         self._add_members()
         self._add_chains()
 
@@ -51,16 +56,35 @@ class _Gathering:
         self._error(f"'{name}' is declared twice, first at {first}", place, "rename or remove one of them")
 
     def _add_members(self) -> None:
-        for group in self.names.all(s.CommonCause):
+        names = self.names
+        for group in names.all(s.CommonCause):
+            try:
+                axes = names.axes(group.members_over)
+            except InputError as error:
+                self.problems += error.diagnostics
+                continue
+            if axes and names.dimensions.size(axes) > MOST_MEMBERS:
+                self._error(f"a group has at most {MOST_MEMBERS:,} rows", group.place)
+                continue
             for member in group.members:
-                event = self.names.values.setdefault(member.name, s.Event(member.place, member.name))
-                if member.name in self.names.groups:
-                    self._error(f"'{member.name}' is already in '{self.names.groups[member.name].name}'", member.place)
-                elif not isinstance(event, s.Event) or event.value:
-                    hint = "the group gives its members their probability; declare one only to label it"
-                    self._error(f"'{member.name}' has a value of its own at {event.place}", member.place, hint)
-                else:
-                    self.names.groups[member.name] = group
+                if self._is_free(member, member.name, group):
+                    for rows in names.dimensions.each(axes):
+                        key = names.dimensions.key(member.name, rows)
+                        if not rows or self._is_free(member, key, group):
+                            names.groups[key] = group
+                            names.row_events.update({key: (member.name, rows)} if rows else {})
+
+    def _is_free(self, member: s.Name, key: str, group: s.CommonCause) -> bool:
+        event = self.names.values.setdefault(key, s.Event(member.place, key))
+        if key in self._grouped:
+            self._error(f"'{key}' is already in '{self._grouped[key]}'", member.place)
+        elif not isinstance(event, s.Event) or event.value:
+            hint = "the group gives its members their probability; declare one only to label it"
+            self._error(f"'{key}' has a value of its own at {event.place}", member.place, hint)
+        else:
+            self._grouped[key] = group.name
+            return True
+        return False
 
     def _add_chains(self) -> None:
         for tree in self.names.all(s.Tree):

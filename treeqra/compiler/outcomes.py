@@ -9,10 +9,12 @@ from functools import partial
 from treeqra.compiler import kinds
 from treeqra.compiler.expressions import Expressions, Scope
 from treeqra.compiler.memo import Memo
+from treeqra.compiler.paths import check_paths
 from treeqra.compiler.totals import totals
 from treeqra.errors import InputError, Place, choose_from
 from treeqra.language import syntax as s
 from treeqra.model.checked import Measure
+from treeqra.model.dimensions import Axes, joined, without
 from treeqra.model.flow import Flow, Start
 from treeqra.model.names import Names
 from treeqra.model.tape import Tape
@@ -43,21 +45,42 @@ class Outcomes:
     def frequency(self, outcome: str, place: Place) -> Walk[Num]:
         return self._memo.once(f"frequency({outcome})", place, lambda: self._frequency(outcome, place))
 
-    def _frequency(self, outcome: str, place: Place) -> Walk[Num]:
-        parts: list[Num] = []
+    def _frequency(self, outcome: str, place: Place, axes: Axes = (), what: str = "") -> Walk[Num]:
+        """In each row of those `axes` that the trees add up. They are those of the measure that is called `what`."""
+        tape, parts = self._tape, list[Num]()
+        states = tuple(axis for axis in axes if tape.dimensions[axis].of_barrier)
         for tree in self._starting.get(outcome, []):
             for start in (yield self._starts(tree)):
-                chances = yield self._memo.once(f"totals of {tree.name}", place, partial(self._totals, start))
-                slot = self._tape.add("*", (start.rate.slot, chances[outcome]), place=tree.place)
+                key = f"totals of {tree.name}" + f" by {states} for {outcome}" * bool(states)
+                chances = yield self._memo.once(key, place, partial(self._totals, start, outcome, states, what))
+                slot = tape.add("*", (start.rows, chances[outcome]), place=tree.place)
+                slot = tape.reduced("sum", slot, without(tape.axes[start.rows], axes))
                 parts.append(Num(slot, start.rate.unit, start.rate.any_unit))
+                if uneven := {*tape.axes[slot]} ^ {*tape.axes[parts[0].slot]}:
+                    table = tape.dimensions[min(uneven)].name
+                    message = f"'{what}' ranges over '{table}', but only some of the initiators that lead to it do"
+                    raise InputError(message, place, "give the others a consequence of their own")
         if not parts:
-            return Num(self._tape.constant(0.0), self._flow.starts[0].rate.unit if self._flow.starts else ONE, True)
+            unit = self._flow.starts[0].rate.unit if self._flow.starts else ONE
+            return Num(tape.spread(tape.constant(0.0), axes), unit, True)
         unit = kinds.common_unit(parts, place, f"add up '{outcome}' from initiators in")
-        return Num(self._tape.total([part.slot for part in parts], place), unit, all(part.any_unit for part in parts))
+        return Num(tape.total([part.slot for part in parts], place), unit, all(part.any_unit for part in parts))
 
-    def _totals(self, start: Start) -> Walk[dict[str, int]]:
+    def _totals(self, start: Start, outcome: str, states: Axes, what: str) -> Walk[dict[str, int]]:
         yield from ()
-        return self._flow.chances.setdefault(start.tree, totals(self._tape, self._flow, start.junction))
+        if not states:
+            return self._flow.chances.setdefault(start.tree, totals(self._tape, self._flow, start.junction))
+        check_paths(self._tape, self._flow, start, (outcome, states, what))
+        return totals(self._tape, self._flow, start.junction, {outcome: states})
+
+    def frequency_beside(self, consequence: str, measure: str, place: Place) -> Walk[tuple[Num, Num]]:
+        """A consequence's frequency in the rows that one of its measures tells apart, and that measure."""
+        key = f"{consequence}.{measure}"
+        size = yield self._expressions.named(key, place)
+        if not (axes := self._tape.axes[size.slot]):
+            return (yield self.frequency(consequence, place)), size
+        make = partial(self._frequency, consequence, place, axes, key)
+        return (yield self._memo.once(f"frequency({consequence}) by {axes}", place, make)), size
 
     def measure(self, name: s.Name) -> Walk[Measure]:
         return self._memo.once(f"measure {name.name}", name.place, lambda: self._measure(name))
@@ -78,11 +101,20 @@ class Outcomes:
         sizes = yield self._expressions.each(keys, Scope.of(measure.name))
         rates = []
         for name in having:
-            rates.append((yield self.frequency(name, place)))
+            rates.append((yield self.frequency_beside(name, measure.name, place))[0])
         size_unit = kinds.common_unit(sizes, place, f"add '{measure.name}' in")
         unit = kinds.common_unit(rates, place, "add frequencies in")
         never = all(rate.any_unit for rate in rates)
-        return Measure(having, [rate.slot for rate in rates], [size.slot for size in sizes], unit, size_unit, never)
+        slots, axes = [[one.slot for one in side] for side in (rates, sizes)], self._tape.axes
+        left_over = joined(*(without(axes[size], axes[rate]) for rate, size in zip(*slots, strict=True)))
+        return Measure(having, slots[0], slots[1], unit, size_unit, never, left_over)
+
+
+def check_summed(tape: Tape, fatalities: Measure, place: Place | None) -> None:
+    if fatalities.left_over:
+        table = tape.dimensions[fatalities.left_over[0]].name
+        message = f"an F-N curve needs all the deaths of an accident, but 'fatalities' has a value for each {table}"
+        raise InputError(message, place, f"if each accident reaches them all, write sum(... for {table})")
 
 
 def _trees_by_outcome(trees: Mapping[str, s.Tree]) -> dict[str, list[s.Tree]]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
-from treeqra.compiler.definitions import named_values
+from treeqra.compiler.named_values import locate, named_values, why_not_in_table
 from treeqra.errors import Diagnostic, InputError, Place, Source, choose_from, did_you_mean
 from treeqra.language import syntax as s
 from treeqra.language.words import canonical
@@ -42,32 +42,37 @@ def overrides_for(names: Names, cases: Sequence[str], settings: Sequence[tuple[s
     for name, setting in settings:
         from treeqra.language.parser import parse_setting
 
-        name, origin = canonical(name.strip().strip("`")), f"--set {name}"
+        name, origin = canonical(name.strip().replace("`", "")), f"--set {name}"
         entries.append(s.Entry(Place(Source(origin)), name, parse_setting(setting, origin, names.values)))
-    settable = {key for key, written in named_values(names).items() if written.kind != "result"} if entries else set()
-    problems = [
-        _unsettable(names, entry, settable) for entry in entries if entry.name not in settable or not entry.value
-    ]
-    if problems:
-        raise InputError(problems)
+    check_settable(names, entries)
     return [Override(entry.place, entry.name, entry.value) for entry in entries if entry.value]
 
 
-def setting_text(setting: object) -> str:
-    """A Python value as the language writes it. Pint's quantities are understood."""
-    if hasattr(setting, "magnitude") and hasattr(setting, "units"):
-        return f"{setting_text(setting.magnitude)} [{setting.units:C}]".replace("[dimensionless]", "")
-    plain = setting.tolist() if hasattr(setting, "tolist") else setting
-    if isinstance(plain, list | tuple):
-        return f"[{', '.join(map(setting_text, plain))}]"
-    return str(plain).lower() if isinstance(plain, bool) else str(plain)
+def check_settable(names: Names, entries: list[s.Entry]) -> None:
+    settable = {key for key, written in named_values(names).items() if written.kind != "result"} if entries else set()
+    problems = [
+        _unsettable(names, entry, settable)
+        for entry in entries
+        if not locate(entry.name, settable, names) or not entry.value or (entry.name in names.values.keys() - settable)
+    ]
+    if problems:
+        raise InputError(problems)
 
 
 def _unsettable(names: Names, entry: s.Entry, settable: set[str]) -> Diagnostic:
-    if entry.name in settable:
+    if not entry.value:
         return Diagnostic("error", f"'{entry.name}' needs a value", entry.place)
-    if item := names.values.get(entry.name) or names.targets.get(entry.name):
-        parts = sorted(key for key in settable if key.startswith(f"{entry.name}."))
+    if entry.name not in names.tables and (error := why_not_in_table(entry.name, names, entry.place)):
+        return error.diagnostics[0]
+    owner = names.values.get(names.owner(entry.name))
+    if (
+        item := names.values.get(entry.name)
+        or names.targets.get(entry.name)
+        or (owner if isinstance(owner, s.Result) else None)
+    ):
+        parts = sorted(
+            (key for key in settable if key.startswith(f"{entry.name}.")), key=lambda key: (key.count("."), key)
+        )[:20]
         hint = f"set one of: {', '.join(parts)}" if parts else "set what it is computed from"
         return Diagnostic("error", f"{item.keyword} '{entry.name}' cannot be set", entry.place, hint)
     return Diagnostic(

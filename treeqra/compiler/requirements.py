@@ -5,11 +5,12 @@ from __future__ import annotations
 import treeqra.defaults as defaults
 from treeqra.compiler import kinds
 from treeqra.compiler.expressions import Expressions, Scope
-from treeqra.compiler.outcomes import Outcomes
+from treeqra.compiler.outcomes import Outcomes, check_summed
 from treeqra.errors import InputError
 from treeqra.language import syntax as s
 from treeqra.model.checked import FnCriterion, Requirement
 from treeqra.model.names import Names
+from treeqra.model.ranging import axes_of
 from treeqra.model.tape import Tape
 from treeqra.model.terms import Num, Term
 from treeqra.walk import Walk
@@ -44,10 +45,15 @@ class Requirements:
                 "a criterion needs its frequency at N = 1", item.place, "write frequency = F, for a line F / N^slope"
             )
         fatalities = yield self._outcomes.measure(s.Name(item.place, "fatalities"))
+        check_summed(tape, fatalities, item.place)
         slots = []
         for name, default in _LINE_DEFAULTS.items():
             if name in given and (value := given[name].value):
                 found = kinds.number((yield self._expressions.value(value, Scope.of(item.name))), value.parts()[0])
+                if tape.axes[found.slot]:
+                    raise InputError(
+                        f"a criterion has one {name}, but this has a value for each row", given[name].place
+                    )
                 wanted = Num(0, fatalities.unit, fatalities.never) if default is None else Num(0)
                 kinds.common_unit([wanted, found], given[name].place, "compare")
                 holds = tape.add(">" if default is None else ">=", (found.slot, tape.constant(0.0)))
@@ -69,8 +75,8 @@ class Requirements:
 
     def requirement(self, item: s.Require) -> Walk[Requirement]:
         assert item.value and item.value.point
-        term = yield self._expressions.compile(item.value.point, Scope.of(item.name))
-        slot = kinds.decided(term, item.value.point)
+        term = yield self._expressions.value(item.value, Scope.of(item.name))
+        slot = self._tape.spread(kinds.decided(term, item.value.point), axes_of(self._tape, term))
         named = self._names.values.get(item.name)
         label = item.label or (named.label if named else None)
         return Requirement(item.name, label, slot, term.comparison, item.value.provenance)

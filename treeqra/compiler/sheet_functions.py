@@ -4,22 +4,24 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Mapping
 from functools import cached_property
 from itertools import chain
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from treeqra.compiler.expressions import Expressions, Scope
 from treeqra.compiler.problems import Problems, placing
-from treeqra.errors import InputError
+from treeqra.errors import InputError, Place
 from treeqra.language import syntax as s
 from treeqra.language.calls import SHEET_OPTIONS, Arguments
 from treeqra.language.document import Document
+from treeqra.model.ranging import axes_of, text_array
 from treeqra.model.tape import Tape
-from treeqra.model.terms import Listing, Num, Term
+from treeqra.model.terms import Listing, Num, Term, Texts
 from treeqra.walk import Walk
 
 if TYPE_CHECKING:
-    from treeqra.formats.sheets import Reading, Sheet
+    from treeqra.formats.sheets import Sheet
 
 
 class SheetFunctions:
@@ -33,55 +35,68 @@ class SheetFunctions:
         return not self._percentages.isdisjoint(s.subexpressions(expression))
 
     def cell(self, call: s.Call, bound: Arguments, scope: Scope) -> Walk[Term]:
-        """A number from a CSV, TSV or XLSX file: in the column with that header, and the row with that name."""
-        texts = yield self._texts(bound, scope)
+        """A number from a CSV, TSV or XLSX file: in the column with that header, and the row with that name.
+
+        The name of a table as `row` or `column` reads a cell for each of its rows.
+        """
+        terms = yield self._texts(bound, scope, "row", "column")
+        tape, axes = self._tape, axes_of(self._tape, *terms.values())
+        tape.within_limit(axes, call.place)
+        wanted = list(zip(*(text_array(tape, terms[name], axes).flat for name in ("row", "column")), strict=True))
         with placing(call.place):
-            reading = self._sheet(call, texts).cell(texts["row"], texts["column"], texts.get("by"))
-        return self._numbers(call, reading, scope)[0]
+            sheet = self._sheet(call, terms)
+            readings = {pair: sheet.cell(pair[0], pair[1], terms.get("by")) for pair in dict.fromkeys(wanted)}
+        for reading in readings.values() if not axes else {one.unit: one for one in readings.values()}.values():
+            self._check_stated_unit(call, reading.unit, reading.values, reading.origin)
+        self._problems.add(*(warning for reading in readings.values() for warning in reading.warnings))
+        values = [readings[pair].values[0] for pair in wanted]
+        scope.origins.append(sheet.name if axes else readings[wanted[0]].origin)
+        self._check_percentages(call, values, scope.origins[-1])
+        return Num(tape.array(values, axes))
 
     def column(self, call: s.Call, bound: Arguments, scope: Scope) -> Walk[Term]:
         """The numbers under a header of a CSV, TSV or XLSX file, as a list."""
         texts = yield self._texts(bound, scope)
         with placing(call.place):
             reading = self._sheet(call, texts).column(texts["column"])
-        return Listing(self._numbers(call, reading, scope))
+        self._problems.add(*reading.warnings)
+        scope.origins.append(reading.origin)
+        self.check(call, reading.values, reading.unit, reading.origin)
+        return Listing(tuple(Num(self._tape.constant(float(value))) for value in reading.values))
 
-    def _numbers(self, call: s.Call, reading: Reading, scope: Scope) -> tuple[Num, ...]:
+    def check(self, where: s.Expression, values: list[float], stated_unit: str, origin: str) -> None:
+        self._check_percentages(where, values, origin)
+        self._check_stated_unit(where, stated_unit, values, origin)
+
+    def _check_percentages(self, where: s.Expression, values: list[float], origin: str) -> None:
         from treeqra.formats.cells import Percentage
 
-        values, origin = reading.values, reading.origin
-        self._problems.add(*reading.warnings)
-        scope.origins.append(origin)
         if any(isinstance(value, Percentage) for value in values):
-            self._percentages.add(call)
+            self._percentages.add(where)
             if any(value > 1 and not isinstance(value, Percentage) for value in values):
                 message = f"only some cells have a percent sign, and the others are read as they stand ({origin})"
-                self._problems.warn(message, call.place)
-        if reading.unit and not all(isinstance(value, Percentage) for value in values):
-            self._check_unit(call, reading)
-        return tuple(Num(self._tape.constant(float(value))) for value in values)
+                self._problems.warn(message, where.place)
 
-    def _check_unit(self, call: s.Call, reading: Reading) -> None:
+    def _check_stated_unit(self, where: s.Expression, unit: str, values: list[float], origin: str) -> None:
         """A sheet's unit is never applied, since the model may apply it too. But the two must agree."""
+        from treeqra.formats.cells import Percentage
         from treeqra.formats.headers import has_factor, parsed_unit
 
-        written, factor = self._conversions.get(call, ("", 1.0))
-        stated, given = parsed_unit(reading.unit), parsed_unit(written) if written else None
-        says = f"the sheet gives this in '{reading.unit}'"
+        if not unit or all(isinstance(value, Percentage) for value in values):
+            return
+        written, factor = self._conversions.get(where, ("", 1.0))
+        stated, given = parsed_unit(unit), parsed_unit(written) if written else None
+        says = f"the sheet gives this in '{unit}'"
         if stated and given and stated.dimension == given.dimension:
             if not any(math.isclose(stated.to_si(1.0), given.to_si(one), rel_tol=1e-3) for one in (1.0, factor)):
-                self._problems.warn(f"{says}, but the model reads it in [{written}] ({reading.origin})", call.place)
+                self._problems.warn(f"{says}, but the model reads it in [{written}] ({origin})", where.place)
             return
-        is_percent = re.search("[%％]|per ?cent|pct", reading.unit, re.IGNORECASE)
+        is_percent = re.search("[%％]|per ?cent|pct", unit, re.IGNORECASE)
         is_converted = "%" in written or factor == 0.01 if is_percent else factor < 1
-        if has_factor(reading.unit) and not is_converted:
-            hint = (
-                "write [%] after it"
-                if is_percent and is_percent[0] == reading.unit and not written
-                else "convert it there"
-            )
-            message = f"{says}, but {reading.values[0]:g} is read as it stands ({reading.origin})"
-            self._problems.warn(message, call.place, f"unless the model converts it already, {hint}")
+        if has_factor(unit) and not is_converted:
+            hint = "write [%] after it" if is_percent and is_percent[0] == unit and not written else "convert it there"
+            message = f"{says}, but {values[0]:g} is read as it stands ({origin})"
+            self._problems.warn(message, where.place, f"unless the model converts it already, {hint}")
 
     @cached_property
     def _conversions(self) -> dict[s.Expression, tuple[str, float]]:
@@ -100,28 +115,34 @@ class SheetFunctions:
                     factor, inner = 1 / _power_of_ten(right), left
             if isinstance(inner, s.WithUnit):
                 unit, inner = inner.unit, inner.operand
+            if isinstance(inner, s.Text):  # The header of a table's column.
+                found[inner] = unit, factor
             while (unit or factor != 1) and isinstance(inner, s.Call) and inner.parts():
                 found.setdefault(inner, (unit, factor))
                 inner = inner.parts()[0]
         return found
 
-    def _texts(self, bound: Arguments, scope: Scope) -> Walk[dict[str, str]]:
+    def _texts(self, bound: Arguments, scope: Scope, *may_range: str) -> Walk[dict[str, Any]]:
         terms = yield self._expressions.each(list(bound.values()), scope)
         for (name, where), term in zip(bound.items(), terms, strict=True):
-            if not isinstance(term, str):
+            if not isinstance(term, str) and not (isinstance(term, Texts) and name in may_range):
                 raise InputError(f"'{name}' must be a text in quotes", s.start_of(where))
         return dict(zip(bound, terms, strict=True))
 
     def _sheet(self, call: s.Call, texts: dict[str, str]) -> Sheet:
-        from treeqra.formats.sheets import read_sheet
-
-        document = self._document
-        path, options = document.beside(call.place, texts["file"]), tuple(map(texts.get, SHEET_OPTIONS))
-        if (path, *options) not in document.sheets:
-            document.sheets[path, *options] = read_sheet(document.read(path, call.place), path, *options)
-        sheet: Sheet = document.sheets[path, *options]
+        sheet = open_sheet(self._document, call.place, texts["file"], texts)
         self._problems.add(*sheet.warnings)
         return sheet
+
+
+def open_sheet(document: Document, place: Place, file: str, options: Mapping[str, str]) -> Sheet:
+    from treeqra.formats.sheets import read_sheet
+
+    path, given = document.beside(place, file), tuple(map(options.get, SHEET_OPTIONS))
+    if (path, *given) not in document.sheets:
+        document.sheets[path, *given] = read_sheet(document.read(path, place), path, *given)
+    sheet: Sheet = document.sheets[path, *given]
+    return sheet
 
 
 def _power_of_ten(written: s.Expression) -> float:

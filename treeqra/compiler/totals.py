@@ -1,26 +1,123 @@
-"""The chance of each outcome of an event tree, in one pass over its junctions."""
+"""The chance of each outcome of an event tree, in one pass over its junctions.
+
+A barrier's states are added up at its fork, unless something further on needs their values. Then the barrier's axis
+stays open: what has been reached has a part in each state, and is added up once nothing needs it any more.
+"""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import NamedTuple
 
+from treeqra.compiler.paths import edge_axes
 from treeqra.engine.logic import TRUE
-from treeqra.model.flow import Flow, Junction
+from treeqra.errors import InputError
+from treeqra.model.dimensions import Axes, joined, without
+from treeqra.model.flow import Flow, Junction, Way
 from treeqra.model.tape import Tape
 
+Kept = Mapping[str, Axes]
+"""For some outcomes, the barriers in each of whose states the chance is wanted."""
 
-def totals(tape: Tape, flow: Flow, root: int) -> dict[str, int]:
+
+class Known(NamedTuple):
+    """What some paths tell apart: the barriers whose axes are open, and the states that others took."""
+
+    axes: Axes = ()
+    states: tuple[tuple[str, str], ...] = ()
+
+
+def totals(tape: Tape, flow: Flow, root: int, kept: Kept | None = None) -> dict[str, int]:
     """The slot of each consequence's and each chain name's probability, given that the tree starts."""
+    parts: defaultdict[str, list[int]] = defaultdict(list)
+    for (name, _), slot in split_totals(tape, flow, root, kept or {}, ()):
+        parts[name].append(slot)
+    return {name: tape.total(slots) for name, slots in parts.items()}
+
+
+def split_totals(
+    tape: Tape, flow: Flow, root: int, kept: Kept, by: Collection[str]
+) -> list[tuple[tuple[str, Known], int]]:
+    """As parts that add up to those, told apart by the states of the barriers in `by`."""
     order = flow.below(root)
+    needed = _needed(tape, flow, order, kept)
+    shown = joined(
+        [
+            axis
+            for index in order
+            if (axis := flow.junctions[index].axis) is not None and flow.junctions[index].name in by
+        ]
+    )
+
+    def closed(known: Known, slot: int, wanted: Axes) -> tuple[Known, int]:
+        done = without(known.axes, (*wanted, *shown))
+        return known._replace(axes=without(known.axes, done)), tape.reduced("sum", slot, done)
+
+    def ways(junction: Junction) -> list[tuple[Way, int]]:
+        apart = junction.kind == "fork" and junction.name in by
+        return [
+            (way, edge.to) for edge in junction.edges for way in edge.split(apart or junction.axis in needed[edge.to])
+        ]
+
+    def after(known: Known, junction: Junction, way: Way) -> Known:
+        if way.state is None:
+            return known._replace(axes=joined(known.axes, () if junction.axis is None else (junction.axis,)))
+        is_shown = junction.kind == "fork" and junction.name in by
+        return known._replace(states=tuple(sorted([*known.states, (junction.name, way.state)]))) if is_shown else known
+
+    def by_chance(junction: Junction, arrived: dict[Known, int]) -> list[tuple[int, Known, int]]:
+        return [
+            (
+                to,
+                *closed(
+                    after(known, junction, way),
+                    reach if way.chance is None else tape.add("*", (reach, way.chance)),
+                    needed[to],
+                ),
+            )
+            for known, reach in arrived.items()
+            for way, to in ways(junction)
+        ]
+
+    def by_logic(junction: Junction, arrived: dict[Known, int]) -> list[tuple[int, Known, int]]:
+        own = ways(junction)
+        return [
+            (to, after(known, junction, way), tape.logic.all_of([reach, literal]))
+            for (way, to), literal in zip(own, _choices(tape, junction, [way for way, _ in own]), strict=True)
+            for known, reach in arrived.items()
+        ]
+
     if flow.is_linked(order):
-        literals = outcome_logic(tape, flow, order, lambda junction: _choices(tape, junction))
-        return {name: tape.probability(literal) for name, literal in literals.items()}
+        literals = _spread(flow, order, TRUE, by_logic, tape.logic.any_of)
+        _check_apart(flow, order, list(literals))
+        found = {key: tape.probability(literal) for key, literal in literals.items()}
+    else:
+        found = _spread(flow, order, tape.constant(1.0), by_chance, tape.total)
+    parts = [
+        (name, *closed(known, tape.spread(slot, known.axes), kept.get(name, ())))
+        for (name, known), slot in found.items()
+    ]
+    return [((name, known), slot) for name, known, slot in parts]
 
-    def onward(junction: Junction, reach: int) -> list[int]:
-        return [reach if edge.chance is None else tape.add("*", (reach, edge.chance)) for edge in junction.edges]
 
-    return _spread(flow, order, tape.constant(1.0), onward, tape.total)
+def _needed(tape: Tape, flow: Flow, order: list[int], kept: Kept) -> Mapping[int, Axes]:
+    """For each junction, the axes that anything from there on ranges over."""
+    needed: defaultdict[int, Axes] = defaultdict(tuple)
+    for index in reversed(order) if tape.dimensions else ():
+        junction = flow.junctions[index]
+        own = kept.get(junction.name, ()) if junction.kind == "end" else ()
+        needed[index] = joined(own, *(joined(edge_axes(tape, edge), needed[edge.to]) for edge in junction.edges))
+    return needed
+
+
+def _check_apart(flow: Flow, order: list[int], outcomes: list[tuple[str, Known]]) -> None:
+    """Parts of one outcome are added, which is right only if they exclude each other."""
+    if len({name for name, _ in outcomes}) < len(outcomes) or any(known.axes for _, known in outcomes):
+        for junction in map(flow.junctions.__getitem__, order):
+            if junction.kind == "fork" and not junction.complete and len(junction.edges) > 1:
+                message = f"the paths of the open barrier '{junction.name}' may overlap, so states cannot be told apart"
+                raise InputError(message, junction.place)
 
 
 def outcome_logic(
@@ -28,49 +125,55 @@ def outcome_logic(
 ) -> dict[str, int]:
     """Each outcome as logic, where `branches` gives the literals of a junction's edges."""
 
-    def onward(junction: Junction, reach: int) -> list[int]:
-        return [tape.logic.all_of([reach, literal]) for literal in branches(junction)]
+    def onward(junction: Junction, arrived: dict[Known, int]) -> list[tuple[int, Known, int]]:
+        pairs = zip(junction.edges, branches(junction), strict=True)
+        return [(edge.to, Known(), tape.logic.all_of([arrived[Known()], literal])) for edge, literal in pairs]
 
-    return _spread(flow, order, TRUE, onward, tape.logic.any_of)
+    return {name: literal for (name, _), literal in _spread(flow, order, TRUE, onward, tape.logic.any_of).items()}
 
 
 def _spread(
     flow: Flow,
     order: list[int],
     whole: int,
-    onward: Callable[[Junction, int], list[int]],
+    onward: Callable[[Junction, dict[Known, int]], list[tuple[int, Known, int]]],
     merge: Callable[[Sequence[int]], int],
-) -> dict[str, int]:
-    arriving: defaultdict[int, list[int]] = defaultdict(list, {order[0]: [whole]})
-    outcomes: defaultdict[str, list[int]] = defaultdict(list)
+) -> dict[tuple[str, Known], int]:
+    arriving: defaultdict[int, dict[Known, list[int]]] = defaultdict(dict, {order[0]: {Known(): [whole]}})
+    outcomes: defaultdict[tuple[str, Known], list[int]] = defaultdict(list)
     for index in order:
-        junction, reach = flow.junctions[index], merge(arriving.pop(index))
-        for edge, part in zip(junction.edges, onward(junction, reach), strict=True):
-            arriving[edge.to].append(part)
+        junction, arrived = flow.junctions[index], {known: merge(parts) for known, parts in arriving.pop(index).items()}
+        for to, known, part in onward(junction, arrived):
+            arriving[to].setdefault(known, []).append(part)
         for name in (junction.name if junction.kind == "end" else None, junction.chain):
-            if name is not None:
-                outcomes[name].append(reach)
-    return {name: merge(parts) for name, parts in outcomes.items()}
+            for known, reach in arrived.items() if name is not None else ():
+                outcomes[name or "", known].append(reach)
+    return {key: merge(parts) for key, parts in outcomes.items()}
 
 
-def _choices(tape: Tape, junction: Junction) -> list[int]:
-    """A numbered state becomes a variable: that it is taken, given that none before it was."""
-    chances = [edge.chance for edge in junction.edges if edge.chance is not None]
-    complete = len(chances) == len(junction.edges) and junction.complete
+def _choices(tape: Tape, junction: Junction, ways: list[Way]) -> list[int]:
+    """A numbered state becomes a variable: that it is taken, given that none before it was.
+
+    States that carry values are kept apart by their axis, so they need no such order.
+    """
+    chances = [way.chance for way in ways if way.chance is not None and way.state is not None]
+    complete = len(chances) == len(ways) and junction.complete
     later = [tape.constant(0.0) if complete else tape.rest(chances)]
     for chance in chances[:0:-1]:
         later.append(chance if complete and len(later) == 1 else tape.total([chance, later[-1]]))
     literals, none_yet = [], TRUE
-    for edge in junction.edges:
-        if edge.chance is None:
-            literals.append(edge.literal)
+    for way in ways:
+        if way.chance is None:
+            literals.append(way.literal)
+        elif way.state is None:
+            literals.append(tape.variable(junction.name, "choice", way.chance))
         elif complete and len(later) == 1:
             literals.append(none_yet)
         else:
             other = later.pop()
-            true = tape.add("share", (edge.chance, other, tape.constant(0.0)))
-            false = tape.add("share", (other, edge.chance, tape.constant(1.0)))
-            taken = tape.variable(f"{junction.name}={edge.state}", "choice", true, false)
+            true = tape.add("share", (way.chance, other, tape.constant(0.0)))
+            false = tape.add("share", (other, way.chance, tape.constant(1.0)))
+            taken = tape.variable(f"{junction.name}={way.state}", "choice", true, false)
             literals.append(tape.logic.all_of([none_yet, taken]))
             none_yet = tape.logic.all_of([none_yet, -taken])
     return literals

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from treeqra.compiler.expressions import Expressions, Scope
-from treeqra.compiler.forks import Forks, Weight, weight_of
+from treeqra.compiler.forks import Forks, Taken, Weight, weight_of
 from treeqra.compiler.memo import Memo
+from treeqra.compiler.paths import check_paths
 from treeqra.compiler.problems import AlreadyReported, Problems
 from treeqra.engine.logic import TRUE, VARIABLE
 from treeqra.errors import InputError, Place, choose_from
 from treeqra.language import syntax as s
 from treeqra.language.writer import brief
-from treeqra.model.flow import Edge, Flow, Junction, Start
+from treeqra.model.flow import Edge, Flow, Junction, Start, Way
 from treeqra.model.names import Names
 from treeqra.model.tape import Tape
 from treeqra.model.terms import Logical
@@ -80,7 +81,17 @@ class Trees:
         rates = yield self._expressions.each(tree.initiators, Scope.of(tree.name))
         if root is None:
             raise AlreadyReported
-        starts = [Start(name.name, tree.name, root, rate) for name, rate in zip(tree.initiators, rates, strict=True)]
+        tape, starts = self._tape, []
+        for name, rate in zip(tree.initiators, rates, strict=True):
+            if asked := [axis for axis in tape.axes[rate.slot] if tape.dimensions[axis].of_barrier]:
+                message = (
+                    f"'{name.name}' needs a value of '{tape.dimensions[asked[0]].name}', before any barrier is asked"
+                )
+                raise InputError(message, name.place)
+            total = rate._replace(slot=tape.reduced("sum", rate.slot, tape.axes[rate.slot]))
+            starts.append(Start(name.name, tree.name, root, total, rate.slot))
+            if tape.dimensions:
+                check_paths(tape, self._flow, starts[-1])
         self._warn_of_shared_events(starts, tree)
         return starts
 
@@ -97,7 +108,10 @@ class Trees:
                 if roots
                 else []
             )
-            shared = {*tape.logic.variables(roots)} & {*tape.logic.variables(linked)}
+            first, second = (
+                {tape.origins.get(n, (n,))[0] for n in tape.logic.variables(some)} for some in (roots, linked)
+            )
+            shared = first & second
             if events := sorted(tape.variables[n].name for n in shared if tape.variables[n].kind == "event"):
                 message = (
                     f"'{start.initiator}' and a barrier both depend on '{events[0]}', but are taken as independent"
@@ -150,20 +164,27 @@ class Trees:
         if weights is None or None in targets:
             raise AlreadyReported
         edges = tuple(
-            Edge(state, *self._with_houses(weights[state], houses, node.place), target)
+            self._edge(state, weights[state], target, houses, node.place)
             for (state, _), target in zip(branches, targets, strict=True)
         )
         if isinstance(node, s.Given):
             return self._add(Junction("given", brief(node.condition), tree.name, node.place, edges))
         complete = not getattr(self._names.values[node.barrier], "open", False)
-        if complete and any(edge.literal != weights[edge.state].literal for edge in edges):
+        if complete and any(edge.literal != weights[edge.state].weight.literal for edge in edges):
             self._forks.check_logic(node.barrier, [edge.literal for edge in edges], True, node.place)
-        return self._add(Junction("fork", node.barrier, tree.name, node.place, edges, complete=complete))
+        axis = table.axis if (table := self._names.tables.get(node.barrier)) else None
+        return self._add(Junction("fork", node.barrier, tree.name, node.place, edges, complete=complete, axis=axis))
 
-    def _weights(self, node: s.Fork | s.Given) -> Walk[dict[str, Weight]]:
+    def _edge(self, state: str, taken: Taken, target: int, houses: Houses, place: Place) -> Edge:
+        ways = tuple(Way(way.state, *self._with_houses(Weight(*way[1:]), houses, place)) for way in taken.ways)
+        return Edge(state, *self._with_houses(taken.weight, houses, place), target, ways, taken.fan)
+
+    def _weights(self, node: s.Fork | s.Given) -> Walk[dict[str, Taken]]:
         if isinstance(node, s.Given):
-            return {"": weight_of((yield self._forks.branch_value(s.Value(node.condition), brief(node.condition))))}
-        weights: dict[str, Weight] = yield self._forks.weights(node)
+            return {
+                "": Taken(weight_of((yield self._forks.branch_value(s.Value(node.condition), brief(node.condition)))))
+            }
+        weights: dict[str, Taken] = yield self._forks.branches(node)
         return weights
 
     def _leaf(self, leaf: s.Leaf, tree: s.Tree, houses: Houses) -> Walk[Junction]:
@@ -187,6 +208,8 @@ class Trees:
             raise InputError(
                 f"'{node.event}' is not a house event", node.place, "only an event that is true or false can be set"
             )
+        if self._tape.axes[term.slot]:
+            raise InputError(f"'{node.event}' has a value for each row, and cannot be set on a path", node.place)
         return int(logic.number[term.literal])
 
     def _with_houses(self, weight: Weight, houses: Houses, place: Place) -> Weight:

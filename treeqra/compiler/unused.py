@@ -12,6 +12,7 @@ from treeqra.model.names import NEVER_USED, Names
 def unused(names: Names, used_units: set[str]) -> Iterator[Diagnostic]:
     """Only in the files that the user named: a shared file serves other models too."""
     used = {name for item in names.document.declarations for name in s.mentions(item)}
+    used |= {*map(names.owner, used)}
     ends: set[str] = set()
     for tree in names.all(s.Tree):
         used.update(initiator.name for initiator in tree.initiators)
@@ -22,7 +23,7 @@ def unused(names: Names, used_units: set[str]) -> Iterator[Diagnostic]:
             elif not isinstance(node, s.Given):
                 used.add(node.barrier if isinstance(node, s.Fork) else node.event)
     started = {initiator.name for tree in names.all(s.Tree) for initiator in tree.initiators}
-    evidence = dict.fromkeys(("param", "event", "barrier", "function"), used)
+    evidence = dict.fromkeys(("param", "event", "barrier", "function", "table"), used)
     evidence |= {"consequence": ends, "tree": ends, "initiator": started, "unit": used_units}
     for item in names.document.declarations:
         if item.name not in evidence.get(item.keyword, [item.name]) and item.place.source in names.document.named:

@@ -8,10 +8,13 @@ from typing import Any
 
 from treeqra.compiler.compiler import Compiler
 from treeqra.compiler.means import Means
-from treeqra.errors import InputError, Place
+from treeqra.compiler.named_values import rows_named
+from treeqra.errors import InputError, Place, choose_from
 from treeqra.language import syntax as s
 from treeqra.model.checked import CheckedModel, Measure
-from treeqra.model.terms import Term
+from treeqra.model.dimensions import Rows
+from treeqra.model.ranging import axes_of, row_of
+from treeqra.model.terms import Logical, Num, Term
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +33,8 @@ class WorkingCopy(CheckedModel):
         if averaged and "mission_time" not in model.definitions:
             hint = "declare it with param, and give it to the failure laws as their time"
             raise InputError("an average needs the parameter 'mission_time'", hint=hint)
+        if averaged and axes_of(model.tape, model.definitions["mission_time"].term):
+            raise InputError("an average runs over one span, but 'mission_time' has a value for each row")
         return WorkingCopy(**parts, averaged=averaged)
 
     @cached_property
@@ -57,3 +62,24 @@ class WorkingCopy(CheckedModel):
 
     def measure(self, name: str) -> Measure:
         return self._compiler.measure(s.Name(Place(self.names.document.named[0]), name))
+
+    def frequency_beside(self, consequence: str, measure: str) -> tuple[Num, Num]:
+        """A consequence's frequency in the rows that one of its measures tells apart, and that measure."""
+        return self._compiler.frequency_beside(consequence, s.Name(Place(self.names.document.named[0]), measure))
+
+    def locate(self, name: str, place: Place | None = None) -> tuple[str, Rows] | None:
+        """The definition that a name points to, and any rows of it."""
+        if not self.names.tables:
+            return (name, ()) if name in self.definitions else None
+        key, text = self._compiler.locate(name) or ("", "")
+        if key not in self.definitions:
+            return None
+        return key, rows_named(text, key, axes_of(self.tape, self.definitions[key].term), self.names, place)
+
+    def gate(self, name: str) -> Logical:
+        """A gate, or an event, which is the smallest of fault trees; or some rows of one."""
+        key, rows = self.locate(name) or ("", ())
+        found = self.definitions.get(key)
+        if found is None or not isinstance(found.term, Logical) or found.kind not in ("gate", "event"):
+            raise InputError(f"there is no gate '{name}'", hint=choose_from(name, [*self.names.top_gates, *self.gates]))
+        return row_of(self.tape, found.term, rows)

@@ -15,6 +15,7 @@ from treeqra.diagrams.event_tree import (
     find_tree,
     initiator_amounts,
     outcome_text,
+    over_rows,
     questions_at,
     tree_root,
 )
@@ -56,10 +57,15 @@ def bow_tie(model: WorkingCopy, name: str | None = None) -> BowTie:
             for end in onward[edge.to]:
                 listed = states[end].setdefault(junction.name, [])
                 listed += [edge.state] * (edge.state not in listed)
-    chances = flow.chances[tree]
+    chances = {end: over_rows(model, starts, flow.chances[tree][end]) for end in states}
     causes = _causes(model, starts[0].initiator) if len(starts) == 1 else []
     values = evaluate(
-        model, [*chances.values(), *(start.rate.slot for start in starts), *(found.slot for _, found in causes)]
+        model,
+        [
+            *(slot for slot in chances.values() if slot is not None),
+            *(start.rate.slot for start in starts),
+            *(found.slot for _, found in causes),
+        ],
     )
     initiators, whole = initiator_amounts(model, starts, values)
     left = [Amount(text, float(found.unit.show(values[found.slot])), str(found.unit)) for text, found in causes]
@@ -70,7 +76,14 @@ def bow_tie(model: WorkingCopy, name: str | None = None) -> BowTie:
     )
     rate, unit = (whole.value, whole.unit) if whole else (1.0, "")
     right = [
-        (Amount(outcome_text(model, end), rate * float(values[chances[end]]), unit), asked)
+        (
+            Amount(
+                outcome_text(model, end),
+                math.nan if (slot := chances[end]) is None else rate * float(values[slot]),
+                unit,
+            ),
+            asked,
+        )
         for end, asked in states.items()
     ]
     return BowTie(
@@ -106,7 +119,8 @@ def _causes(model: WorkingCopy, initiator: str) -> list[tuple[str, Num]]:
             term = model.definitions[part].term
             if isinstance(term, Num) or (isinstance(term, Logical) and term.slot is None):
                 number = term if isinstance(term, Num) else Num(model.tape.probability(term.literal))
-                found[part] = model.label(part) or brief(s.Name(model.definitions[part].place, part)), number
+                if not model.tape.axes[number.slot]:
+                    found[part] = model.label(part) or brief(s.Name(model.definitions[part].place, part)), number
     return list(found.values())[:MOST_ROWS]
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from treeqra.analysis.shared.answer import case_title, timing
+from treeqra.analysis.shared.targets import flat_names, gate_target
 from treeqra.compiler.working_copy import WorkingCopy
 from treeqra.diagrams.bow_tie import bow_tie
 from treeqra.diagrams.bow_tie_layout import draw_bow_tie
@@ -38,7 +39,7 @@ def diagram(
         if len(found.paths) < found.count:
             notes.append(f"this is page {page} of {math.ceil(found.count / MOST_ROWS)}; choose another with --page")
         return draw_event_tree(found, found.paths, title), notes
-    tops = model.names.top_gates
+    tops = [name for top in model.names.top_gates for name in flat_names(model, gate_target(model, top))]
     if gate is None and not tops:
         raise InputError("the model has no event tree and no gate to draw")
     if page != 1:

@@ -8,8 +8,9 @@ from itertools import islice
 from typing import NamedTuple
 
 from treeqra.analysis.shared.answer import ratio
-from treeqra.analysis.shared.chains import Reach, chain_name
+from treeqra.analysis.shared.chains import Reach, chain_name, reaches
 from treeqra.analysis.shared.targets import evaluate
+from treeqra.compiler.paths import edge_axes
 from treeqra.compiler.working_copy import WorkingCopy
 from treeqra.diagrams.written import gate_behind
 from treeqra.engine.logic import TRUE
@@ -38,17 +39,25 @@ class Question(NamedTuple):
 
 
 class Stage(NamedTuple):
-    """`chance` is conditional on the path so far, and NaN if that path is impossible."""
+    """`chance` is conditional on the path so far, and NaN if that path is impossible.
+
+    If it `varies` between rows, it is their mean by frequency. `fan` is the number of states that `each` stands for.
+    """
 
     question: Question
     state: str
     chance: float
+    varies: bool = False
+    fan: int = 0
 
 
 class Amount(NamedTuple):
+    """`rows` says what it is the sum over, if anything."""
+
     text: str
     value: float
     unit: str
+    rows: str = ""
 
 
 @dataclass(frozen=True)
@@ -134,13 +143,33 @@ def initiator_amounts(
 ) -> tuple[list[Amount], Amount | None]:
     """Each of them, and their sum if they have one."""
     each = [
-        Amount(model.label(name) or name, float(rate.unit.show(values[rate.slot])), str(rate.unit))
-        for name, _, _, rate in starts
+        Amount(
+            model.label(name) or name, float(rate.unit.show(values[rate.slot])), str(rate.unit), _counted(model, rows)
+        )
+        for name, _, _, rate, rows in starts
     ]
     if len({start.rate.unit.dimension for start in starts}) != 1:
         return each, None
     unit = starts[0].rate.unit
     return each, Amount("", float(unit.show(sum(values[start.rate.slot] for start in starts))), str(unit))
+
+
+def _counted(model: WorkingCopy, slot: int) -> str:
+    dimensions = [model.tape.dimensions[axis] for axis in model.tape.axes[slot]]
+    counts = " × ".join(f"{len(one.rows):,} {one.name}" for one in dimensions)
+    return f"{model.tape.size(slot):,} rows: {counts}" if dimensions[1:] else f"{counts} rows" * bool(counts)
+
+
+def over_rows(model: WorkingCopy, starts: list[Start], slot: int) -> int | None:
+    """The mean of a chance over the initiators' rows, by their frequencies; none if those do not settle it."""
+    tape = model.tape
+    if not tape.axes[slot]:
+        return slot
+    if len({start.rate.unit.dimension for start in starts}) != 1:
+        return None
+    means = [tape.weighted_mean(slot, start.rows) for start in starts]
+    parts = [tape.add("*", (mean, start.rate.slot)) for mean, start in zip(means, starts, strict=True)]
+    return tape.add("weighted", (tape.total(parts), tape.total([start.rate.slot for start in starts]), means[0]))
 
 
 def outcome_text(model: WorkingCopy, name: str) -> str:
@@ -162,23 +191,27 @@ def event_tree(model: WorkingCopy, name: str | None = None, page: int = 1, rows:
     count = flow.chain_counts()[root]
     if not 1 <= page <= math.ceil(count / rows):
         raise InputError(f"tree '{tree}' has {math.ceil(count / rows)} page{'s' * (count > rows)}")
-    routes = list(islice(enumerate(flow.routes(Start("", tree, root, Num(0))), 1), (page - 1) * rows, page * rows))
+    routes = list(islice(enumerate(flow.routes(Start("", tree, root, Num(0), 0)), 1), (page - 1) * rows, page * rows))
     if max(len(route.steps) for _, route in routes) > 2 * MOST_COLUMNS:
         raise InputError(f"tree '{tree}' asks more than {MOST_COLUMNS} questions on one path, too many to draw")
-    reaches = {number: _reaches(model, route) for number, route in routes}
+    shares = {number: _shares(model, route, starts) for number, route in routes}
     deaths = {route.end.name: model.definitions.get(f"{route.end.name}.fatalities") for _, route in routes}
-    slots = [slot for pairs in reaches.values() for pair in pairs for slot in pair]
+    slots = [slot for pairs in shares.values() for pair in pairs for slot in pair if slot is not None]
     sizes = {name: found.term.slot for name, found in deaths.items() if found and isinstance(found.term, Num)}
     values = evaluate(model, [*slots, *sizes.values(), *(start.rate.slot for start in starts)])
     questions, (initiators, whole) = (
         questions_at(model, model.flow.below(root)),
         initiator_amounts(model, starts, values),
     )
+
+    def share(part: int | None, whole: int | None) -> float:
+        return math.nan if part is None or whole is None else ratio(values[part], values[whole])
+
     paths = []
     for number, (_, steps, end) in routes:
         stages = [
-            Stage(questions[junction.name], edge.state, ratio(values[part], values[of]))
-            for (junction, edge), (part, of) in zip(steps, reaches[number], strict=False)
+            Stage(questions[junction.name], edge.state, share(*pair), bool(edge_axes(model.tape, edge)), edge.fan)
+            for (junction, edge), pair in zip(steps, shares[number], strict=False)
             if junction.kind != "link"
         ]
         kind = "tree" if end.kind == "link" else "ignore" if end.name == s.IGNORE else "consequence"
@@ -187,22 +220,23 @@ def event_tree(model: WorkingCopy, name: str | None = None, page: int = 1, rows:
             if expanded
             else end.chain or ""
         )
-        figure = float(values[reaches[number][-1][0]]) * (whole.value if whole else 1)
-        deadly = end.name in sizes and bool(values[sizes[end.name]] > 0)
+        figure = share(*shares[number][-1]) * (whole.value if whole else 1)
+        deadly = end.name in sizes and max(values.rows(sizes[end.name])) > 0
         paths.append(ChainRow(label, number, stages, kind, outcome_text(model, end.name), figure, deadly))
     return EventTree(tree, outcome_text(model, tree), initiators, whole.unit if whole else None, paths, count, expanded)
 
 
-def _reaches(model: WorkingCopy, route: Route) -> list[tuple[int, int]]:
+def _shares(model: WorkingCopy, route: Route, starts: list[Start]) -> list[tuple[int | None, int | None]]:
     """Slots whose quotients are each step's conditional chance, and last of all the path's probability."""
-    tape, one = model.tape, model.tape.constant(1.0)
-    reach, pairs = Reach(one), []
-    for _, edge in route.steps:
-        before, reach = reach, reach.after(edge, tape)
-        logic = (
-            (Reach(one, reach.literal).slot(tape), Reach(one, before.literal).slot(tape))
-            if edge.chance is None
-            else None
-        )
-        pairs.append(logic or (edge.chance or 0, one))
-    return [*pairs, (reach.slot(tape), one)]
+    tape, one, along = model.tape, model.tape.constant(1.0), reaches(model.tape, route)
+    pairs: list[tuple[int | None, int | None]] = []
+    for (_, edge), before, after in zip(route.steps, along, along[1:], strict=False):
+        if edge_axes(tape, edge) or (
+            edge.chance is None and (after.open or tape.logic_axes(after.literal) or before.open)
+        ):
+            pairs.append((over_rows(model, starts, after.slot(tape)), over_rows(model, starts, before.slot(tape))))
+        elif edge.chance is None:
+            pairs.append((Reach(one, after.literal).slot(tape), Reach(one, before.literal).slot(tape)))
+        else:
+            pairs.append((edge.chance, one))
+    return [*pairs, (over_rows(model, starts, along[-1].slot(tape)), one)]

@@ -21,6 +21,7 @@ from treeqra.render.numbers import number, scientific
 from treeqra.walk import Walk, finish
 
 _ROW = 29.0
+_FAN = 22.0
 
 
 def place_columns(paths: Sequence[ChainRow]) -> tuple[list[Question], list[list[int]]]:
@@ -54,9 +55,8 @@ class _Drawing:
         least = [44.0] * len(questions)
         for path, own in zip(paths, self._placed, strict=True):
             for stage, column in zip(path.stages, own, strict=True):
-                least[column] = max(
-                    least[column], text_width(_state(stage), 9), text_width(number(stage.chance, 3), 8.5)
-                )
+                texts = text_width(_state(stage), 9), text_width(_chance(stage), 8.5)
+                least[column] = max(least[column], max(texts) + _FAN * bool(stage.fan))
         heads = [heading_lines(question, width) for question, width in zip(questions, least, strict=True)]
         outcomes = [wrap(f"goes on in: {p.outcome}" if p.kind == "tree" else p.outcome, 190) for p in paths]
         figure = "Probability" if tree.unit is None else "Frequency"
@@ -104,6 +104,8 @@ class _Drawing:
         canvas.line((0, tops[-1] + 4), (x[-1], tops[-1] + 4), colour=RULE, width=0.8)
         notes = [f"Chains {paths[0].number} to {paths[-1].number} of {tree.count:,}."] * (len(paths) < tree.count)
         notes += ["Branch probabilities are conditional on the path so far."] * bool(questions)
+        varies = any(stage.varies for path in paths for stage in path.stages)
+        notes += ["A mean is over the rows and states, weighted by their frequencies."] * varies
         notes += ["Consequences in orange have fatalities."] * any(path.deadly for path in paths)
         lines = wrap(" ".join(notes), x[-1], 8)
         canvas.text(0, tops[-1] + 10 + 5 * len(lines), lines, size=8, colour=FAINT)
@@ -127,10 +129,17 @@ class _Drawing:
         for own, y in branches:
             stage, tags = self._paths[own[0]].stages[depth], self._span(own)
             self.canvas.line((x, stem), (x, y), (self._next_x(own[0], depth + 1), y), tags=tags)
-            self.canvas.text(x + 4, y - 6.5, _state(stage), size=9, tags=tags)
-            self.canvas.text(x + 4, y + 6.5, number(stage.chance, 3), size=8.5, colour=BLUE, tags=tags)
+            for spread in (-11, -5.5, 5.5, 11) if stage.fan else ():
+                self.canvas.line((x, y), (x + _FAN - 2, y + spread), width=0.7, tags=tags)
+            left = x + 4 + _FAN * bool(stage.fan)
+            self.canvas.text(left, y - 6.5, _state(stage), size=9, tags=tags)
+            self.canvas.text(left, y + 6.5, _chance(stage), size=8.5, colour=BLUE, tags=tags)
         return stem
 
 
 def _state(stage: Stage) -> str:
-    return stage.state or "given"
+    return f"each of {stage.fan:,}" if stage.fan else stage.state or "given"
+
+
+def _chance(stage: Stage) -> str:
+    return "mean " * stage.varies + number(stage.chance, 3)

@@ -6,7 +6,8 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from treeqra.analysis.shared.targets import evaluate
+from treeqra.analysis.shared.targets import evaluate, gate_target, one_row
+from treeqra.analysis.shared.written_out import written_out
 from treeqra.compiler.working_copy import WorkingCopy
 from treeqra.diagrams.written import as_gates
 from treeqra.errors import InputError
@@ -53,7 +54,8 @@ def fault_tree(model: WorkingCopy, gate: str, depth: int | None = None) -> Box:
     """`depth` is the number of levels of gates. Without it, as much is drawn as stays readable."""
     if depth is not None and not 1 <= depth <= _DEEPEST:
         raise InputError(f"the depth is from 1 to {_DEEPEST}")
-    outliner = _Outliner(model, [gate])
+    gate = one_row(model, gate_target(model, gate)).name
+    outliner = _Outliner(written_out(model, [gate]), [gate])
     outliner.expand(outliner.tops[0], _WIDEST if depth else _WIDEST_BY_DEFAULT, depth or _DEEPEST_BY_DEFAULT)
     outliner.quantify()
     return outliner.tops[0]
@@ -61,7 +63,7 @@ def fault_tree(model: WorkingCopy, gate: str, depth: int | None = None) -> Box:
 
 def fault_tree_pages(model: WorkingCopy, gates: Sequence[str], most: int) -> tuple[list[Box], int]:
     """Pages that fit a sheet of paper, tops first, and the number of transfers that lead to no page."""
-    outliner = _Outliner(model, gates)
+    outliner = _Outliner(written_out(model, gates), gates)
     waiting, pages = deque(outliner.tops), list[Box]()
     while waiting and len(pages) < most:
         box = waiting.popleft()

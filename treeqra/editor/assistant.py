@@ -15,7 +15,7 @@ from treeqra.analysis.catalogue import FunctionInfo, catalogue
 from treeqra.budget import limits
 from treeqra.compiler.naming import gather_names
 from treeqra.compiler.working_copy import WorkingCopy
-from treeqra.errors import Diagnostic, InputError, Place, TreeqraError
+from treeqra.errors import Diagnostic, InputError, Place, Source, TreeqraError
 from treeqra.evaluation.evaluator import Evaluation
 from treeqra.formats.reading import read_model
 from treeqra.language import syntax as s
@@ -25,12 +25,18 @@ from treeqra.language.keywords import KEYWORD_OF
 from treeqra.language.parser import tokens
 from treeqra.language.writer import value_text
 from treeqra.loading import base_model, check
+from treeqra.model.checked import Definition
+from treeqra.model.dimensions import Axes, Rows
 from treeqra.model.names import Names
-from treeqra.model.terms import Logical, Num
+from treeqra.model.ranging import axes_of, probability_of, row_of
+from treeqra.model.terms import Logical, Num, Term
+from treeqra.model.units import ONE
 from treeqra.render.numbers import with_unit
 
 _HOVER_SECONDS = 3
-_NAMES = ("NAME", "QUOTED_NAME")
+_MOST_ROWS = 200
+_DOTTED_SO_FAR = re.compile(r"((?:[^\W\d]\w*|`[^`]+`)(?:\.(?:\w+|`[^`]+`))*)\.\w*$")
+_NAMES = ("NAME", "QUOTED_NAME", "DOTTED_NAME")
 
 
 class Suggestion(NamedTuple):
@@ -52,15 +58,18 @@ class Assistant:
         self._tokens: list[Token] = []
         self._names: Names | None = None
         self._model: WorkingCopy | None = None
+        self._text = ""
+        self._axes: dict[str, Axes] = {}  # From the last version that compiled.
 
     def update(self, text: str) -> list[Diagnostic]:
-        self._model, self._tokens = None, []
+        self._model, self._tokens, self._text = None, [], text
         with suppress(InputError):
             self._tokens = list(tokens(text))
         try:
             self._names, clashes = gather_names(read_model(Document(), [self._path], text))
             model = base_model(self._names, clashes)
             self._model = WorkingCopy.of(model)
+            self._axes = {key: axes_of(model.tape, found.term) for key, found in model.definitions.items()}
             return check(model, (), ())
         except InputError as error:
             return list(error.diagnostics)
@@ -83,7 +92,8 @@ class Assistant:
     def _declaration(self, index: int) -> s.Declaration | None:
         if self._names is None:
             return None
-        names, name = self._names, words.canonical(self._tokens[index].strip("`"))
+        names, name = self._names, words.canonical(self._tokens[index].replace("`", ""))
+        name = names.owner(name)
         ends_branch = self._type(index - 1) in ("COLON", "_TREE", "_CONSEQUENCE") and self._type(index + 1) != "LBRACE"
         first = names.functions if self._type(index + 1) == "LPAR" else names.targets if ends_branch else names.values
         spaces = [first] if first is names.functions else [first, names.values, names.targets, names.cases, names.units]
@@ -94,6 +104,13 @@ class Assistant:
         if index is None or self._names is None:
             return None
         item = self._declaration(index)
+        if (
+            item
+            and self._model
+            and (found := self._model.definitions.get(self._tokens[index].replace("`", "")))
+            and self._type(index) == "DOTTED_NAME"
+        ):
+            return found.place
         return item.place if item else self._names.chains.get(str(self._tokens[index]))
 
     def hover(self, line: int, column: int) -> str | None:
@@ -104,6 +121,8 @@ class Assistant:
                 _library().get(self._tokens[index]) if index is not None and self._type(index + 1) == "LPAR" else None
             )
             return f"{entry.usage}\n\n{entry.description}\n\n{entry.source}".strip() if entry else None
+        if self._type(index) == "DOTTED_NAME":
+            return self._part(words.canonical(self._tokens[index].replace("`", "")))
         found = (
             self._model and self._model.names.values.get(item.name) is item and self._model.definitions.get(item.name)
         )
@@ -114,27 +133,37 @@ class Assistant:
         lines += (f"{kind}: {text}" for kind, text in provenance._asdict().items() if text is not None)
         return "\n".join(filter(None, lines))
 
+    def _part(self, name: str) -> str | None:
+        """A column, a cell, or some rows of a value."""
+        with suppress(TreeqraError):
+            if (model := self._model) and (located := model.locate(name)):
+                found = model.definitions[located[0]]
+                value = _shown(model, found, row_of(model.tape, found.term, located[1]), located[1])
+                origins = (f"{kind}: {text}" for kind, text in found.provenance._asdict().items() if text is not None)
+                return "\n".join(
+                    filter(None, [f"{found.kind} {name}" + f" = {value}" * bool(value), found.label, *origins])
+                )
+        return None
+
     def _value(self, item: s.Declaration) -> str:
         if (model := self._model) is None:
             return ""
+        if (table := model.names.tables.get(item.name)) and table.item is item:
+            return f"{len(model.tape.dimensions[table.axis].rows):,} rows" + f" of {', '.join(table.columns)}" * bool(
+                table.columns
+            )
         found = model.definitions.get(item.name) if model.names.values.get(item.name) is item else None
         term = (
             found.term if found else model.flow.frequencies.get(item.name) if isinstance(item, s.Consequence) else None
         )
-        if not isinstance(term, Num | Logical):
-            return ""
-        slot = (found and found.slot) or (term.slot if isinstance(term, Num) else model.tape.probability(term.literal))
-        with suppress(TreeqraError), limits(_HOVER_SECONDS):
-            value = float(Evaluation(model.tape, [slot])[slot])
-            if isinstance(term, Num):
-                return with_unit(term.unit.show(value), str(term.unit), 6)
-            return with_unit(value, "", 6) if term.slot is None else str(bool(value)).lower()
-        return ""
+        return "" if term is None else _shown(model, found, term, ())
 
     def completions(self, line: int, column: int) -> list[Suggestion]:
         index = self._word_at(line, column)
         if index is None:
             index = self._index(line, column + 1)
+        if (parts := self._after_dot(line, column)) is not None:
+            return parts
         names = list(dict.fromkeys(self._declared()))
         if (states := self._states(index)) is not None:
             return [Suggestion(words.spell_name(state), "state") for state in states]
@@ -143,9 +172,28 @@ class Assistant:
                 *(name for name in names if name.kind in ("barrier", "consequence", "tree")),
                 Suggestion(s.IGNORE, "keyword"),
             ]
-        keywords = (*words.DECLARATIONS, *sorted(words.OPERATORS | words.CONNECTORS | words.RESERVED))
+        keywords = (*words.DECLARATIONS, *sorted(words.OPERATORS | words.CONNECTORS | words.RESERVED | {words.FOR}))
         functions = (Suggestion(name, "function", entry.usage) for name, entry in _library().items())
         return [*names, *functions, *(Suggestion(word, "keyword") for word in keywords)]
+
+    def _after_dot(self, line: int, column: int) -> list[Suggestion] | None:
+        """The columns and rows that may follow a name and a dot."""
+        typed = _DOTTED_SO_FAR.search(Source("", self._text).line(line)[: column - 1])
+        if not typed or not self._names:
+            return None
+        head, *rest = typed[1].replace("`", "").split(".")
+        names, own = self._names, self._names.tables.get(head)
+        axes = self._axes.get(head) or ((own.axis,) if own else ())
+        columns = [
+            Suggestion(words.spell_name(name), "param", "column")
+            for name in (own.columns if own else ())
+            if name not in rest
+        ]
+        dimensions = [names.dimensions[axis] for axis in axes if axis < len(names.dimensions)]
+        left = [one for one in dimensions if all(one.position(part) is None for part in rest)]
+        return columns + [
+            Suggestion(words.spell_name(row), "state", one.name) for one in left[:1] for row in one.rows[:_MOST_ROWS]
+        ]
 
     def _declared(self) -> Iterator[Suggestion]:
         """From the tokens too, since the file is seldom whole while someone types in it."""
@@ -161,6 +209,10 @@ class Assistant:
                     words.spell_name(name), kind, known[kind, name].label or "" if (kind, name) in known else ""
                 )
 
+    def _is_tree(self, brace: int) -> bool:
+        keywords = (KEYWORD_OF.get(token.type) for token in reversed(self._tokens[:brace]))
+        return next((word for word in keywords if word in words.DECLARATIONS), None) == "tree"
+
     def _states(self, index: int) -> list[str] | None:
         """Those of the barrier whose fork is open here, if a branch may start."""
         opened: list[int] = []
@@ -172,11 +224,32 @@ class Assistant:
             "COLON",
             "_AS",
         )
-        if len(opened) < 2 or not starts_branch:
+        if len(opened) < 2 or not starts_branch or not self._is_tree(opened[0]):
             return None
         barrier = self._tokens[opened[-1] - 1].strip("`")
         item = self._names.values.get(barrier) if self._names else None
+        if self._names and (table := self._names.tables.get(barrier)):
+            states = [entry.name for entry in table.item.entries] or self._names.dimensions[table.axis].rows
+            return [s.EACH, *states[:_MOST_ROWS]]
         if isinstance(item, s.Barrier) and item.entries:
             return [entry.name for entry in item.entries]
         block = re.search(rf'barrier `?{re.escape(barrier)}`? (?:"[^"]*" )?{{ (.*?)}}', " ".join(self._tokens))
         return re.findall(r"(?:^|, )(\w+)", block[1]) if block else ["yes", "no"]
+
+
+def _shown(model: WorkingCopy, found: Definition | None, term: Term, rows: Rows) -> str:
+    """One that ranges is shown by its lowest and its highest."""
+    if not isinstance(term, Num | Logical):
+        return term if isinstance(term, str) else ""
+    tape, is_truth = model.tape, isinstance(term, Logical) and term.slot is not None
+    with suppress(TreeqraError), limits(_HOVER_SECONDS):
+        own = found.slot if found else term.slot
+        slot = tape.row(own, rows) if own is not None else probability_of(tape, term)  # type: ignore[arg-type]
+        unit, values = term.unit if isinstance(term, Num) else ONE, Evaluation(tape, [slot]).rows(slot)
+        ends = (
+            str(bool(end)).lower() if is_truth else with_unit(unit.show(end), str(unit), 6)
+            for end in (min(values), max(values))
+        )
+        tables = " and ".join(tape.dimensions.names(tape.axes[slot]))
+        return " to ".join(dict.fromkeys(ends)) + f", for each {tables}" * bool(tables)
+    return ""

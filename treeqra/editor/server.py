@@ -109,7 +109,7 @@ def _definition(params: types.DefinitionParams) -> types.Location | None:
     return types.Location(Path(place.source.name).absolute().as_uri(), _range(place)) if place else None
 
 
-@server.feature(types.TEXT_DOCUMENT_COMPLETION)
+@server.feature(types.TEXT_DOCUMENT_COMPLETION, types.CompletionOptions(trigger_characters=["."]))
 def _completion(params: types.CompletionParams) -> list[types.CompletionItem]:
     return [
         types.CompletionItem(text, kind=_KINDS.get(kind, types.CompletionItemKind.Variable), detail=detail or kind)

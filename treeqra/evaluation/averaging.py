@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -21,32 +22,53 @@ _COLUMNS = 20_000
 
 
 class Integral(NamedTuple):
-    """A row of `means` for each value. `error` is relative, and `level` is how fine the rule had to be."""
+    """`error` is relative, and the largest of any value. `level` is how fine the rule had to be."""
 
-    means: Values
+    means: list[Values]
     error: Values
     level: int
 
 
-def integrate(values_at: Callable[[Values], Sequence[Values]], cuts: Values, shape: tuple[int, ...]) -> Integral:
-    """`cuts` has the pieces' ends along its first axis, and `shape` is that of one value at one time."""
+def integrate(
+    values_at: Callable[[Values], Sequence[Values]],
+    cuts: Values,
+    shape: tuple[int, ...],
+    rows: Sequence[tuple[int, ...]],
+    width: int = 1,
+) -> Integral:
+    """`cuts` has the pieces' ends along its first axis, and `shape` is that of the samples or points.
+
+    `rows` has the further axes of each value, and `width` is the most combinations that go into any.
+    """
     starts, widths = cuts[:-1], np.diff(cuts, axis=0)
     shares = _shares(widths)
-    total: Values = 0.0
-    weight, estimate = 0.0, total
+    totals: list[Values] = [0.0] * len(rows)
+    weight, means = 0.0, totals
     for level in range(1, _FINEST + 1):
         points, weights = (part[slice(None) if level == 1 else slice(1, None, 2)] for part in _rule(level))
-        batch = max(1, _COLUMNS // (len(points) * math.prod(shape)))
-        for first in range(0, len(starts), batch):
-            pieces = slice(first, first + batch)
-            times = starts[pieces] + np.multiply.outer(points, widths[pieces])
-            rows = (np.broadcast_to(value, (*times.shape[:2], *shape)) for value in values_at(times))
-            total = total + np.array([np.tensordot(weights, (row * shares[pieces]).sum(axis=1), 1) for row in rows])
+        fitting = max(1, _COLUMNS // (math.prod(shape) * width))
+        some = len(points) if width == 1 else min(fitting, len(points))
+        batch = max(1, fitting // some)
+        for first, point in product(range(0, len(starts), batch), range(0, len(points), some)):
+            pieces, own = slice(first, first + batch), slice(point, point + some)
+            times = starts[pieces] + np.multiply.outer(points[own], widths[pieces])
+            totals = [
+                total
+                + _weighted(np.broadcast_to(value, (*times.shape[:2], *shape, *more)), weights[own], shares[pieces])
+                for total, value, more in zip(totals, values_at(times), rows, strict=True)
+            ]
         weight += weights.sum()
-        change, estimate = np.abs(total / weight - estimate), total / weight
-        if level > 2 and not np.any(change > _TOLERANCE * np.abs(estimate)):
+        earlier, means = means, [total / weight for total in totals]
+        errors = (np.nan_to_num(np.abs((mean - before) / mean)) for mean, before in zip(means, earlier, strict=True))
+        error = np.max([np.reshape(one, (*shape, -1)).max(axis=-1) for one in errors], axis=0)
+        if level > 2 and not np.any(error > _TOLERANCE):
             break
-    return Integral(estimate, np.nan_to_num(change / np.abs(estimate)), level)
+    return Integral(means, error, level)
+
+
+def _weighted(values: Values, weights: Values, shares: Values) -> Values:
+    shares = shares.reshape(shares.shape + (1,) * (values.ndim - 1 - shares.ndim))
+    return np.tensordot(weights, (values * shares).sum(axis=1), 1)[()]
 
 
 def moments(cuts: Values, level: int) -> tuple[Values, Values]:

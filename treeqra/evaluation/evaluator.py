@@ -15,11 +15,17 @@ from treeqra.errors import Diagnostic, InputError
 from treeqra.evaluation.averaging import integrate, moments
 from treeqra.evaluation.finding import Finding
 from treeqra.evaluation.jumps import Jumps
+from treeqra.evaluation.rows import ACROSS_ROWS, across_rows, regrouped, used_of, with_its_row
 from treeqra.library.function import Values, collecting
+from treeqra.model.deaths import LARGEST_POISSON
+from treeqra.model.dimensions import Axes
 from treeqra.model.operations import PLAIN, SUM_TOLERANCE, stack, why_not_finite
-from treeqra.model.tape import AVERAGES, Step, Tape
+from treeqra.model.steps import AVERAGES, Step
+from treeqra.model.tape import Tape
 
 _KEPT_CIRCUITS = 8
+_TABLE_ENTRIES = 1 << 24
+_VIEWS = ("named", "uncertain", "guard", "spread", "row")
 _ROUGH = 1e-5
 
 
@@ -29,6 +35,7 @@ class Evaluation:
     `inputs` replace slots' values, and `quantiles` make random slots take a draw instead of their point
     value. Both sides of an `if` are computed, so faults are first only noted, and count if their value is used.
     `states` force variables of the logic to 1 or 0, except where they hold NaN.
+    Whatever ranges, in these and in the values, has its dimensions as its last axes.
     With `tolerant`, a probability outside 0 to 1 is brought inside and listed in `findings`.
     """
 
@@ -51,10 +58,13 @@ class Evaluation:
         self._wanted = list(slots)
         self._order = tape.needed(self._wanted, self.operands)
         self._unsolved = [slot for slot in self._order if tape.steps[slot].operation == "logic"]
+        if tape.dimensions:
+            self._check_memory()
         with np.errstate(all="ignore"):
             for slot in self._order:
                 if slot not in self.values:
-                    self.values[slot] = self._compute(slot, tape.steps[slot])
+                    value, axes = self._compute(slot, tape.steps[slot]), tape.axes[slot]
+                    self.values[slot] = tape.dimensions.filled(value, axes) if axes else value
         self.findings = self._those_that_count() if self.findings or self._inside_averages else []
         if raising and (errors := self.diagnostics("error")):
             raise InputError(errors)
@@ -62,9 +72,26 @@ class Evaluation:
     def __getitem__(self, slot: int) -> Values:
         return self.values[slot]
 
+    def rows(self, slot: int) -> list[float]:
+        """At one point, a number for each combination."""
+        numbers: list[float] = np.ravel(self.values[slot]).tolist()
+        return numbers
+
+    def _check_memory(self) -> None:
+        held = [
+            slot for slot in self._order if self.tape.steps[slot].operation not in _VIEWS and slot not in self.inputs
+        ]
+        if self.tape.width(held) > current().fits(8):
+            raise current().out_of_memory()
+
+    def _aligned(self, slots: Iterable[int], axes: Axes) -> list[Values]:
+        if not axes:
+            return [self.values[slot] for slot in slots]
+        return [self.tape.dimensions.aligned(self.values[slot], self.tape.axes[slot], axes) for slot in slots]
+
     def diagnostics(self, severity: Any) -> list[Diagnostic]:
         found = (
-            Diagnostic(severity, finding.message, self.tape.steps[finding.slot].place, finding.hint)
+            Diagnostic(severity, finding.message + finding.rows, self.tape.steps[finding.slot].place, finding.hint)
             for finding in self.findings
             if severity == ("error" if finding.kind == "range" and not self.tolerant else finding.kind)
         )
@@ -93,7 +120,9 @@ class Evaluation:
             return np.float64(step.data)
         if operation == "logic":
             return self._solve(slot)
-        operands = [self.values[arg] for arg in self.operands(slot)]
+        if operation in ACROSS_ROWS:
+            return self._across_rows(slot, step)
+        operands = self._aligned(self.operands(slot), self.tape.axes[slot])
         if operation in ("named", "uncertain"):
             return operands[0]
         if operation == "chance":
@@ -109,6 +138,14 @@ class Evaluation:
             where = ~np.isfinite(value) & np.isfinite(stack(operands)).all(axis=0)
             if where.any() and operation != "if":
                 self.note(slot, where, "error", why_not_finite(operation, operands, where))
+        return value
+
+    def _across_rows(self, slot: int, step: Step) -> Values:
+        operands = [self.values[arg] for arg in step.args]
+        value = across_rows(self.tape, slot, operands)
+        if step.operation in ("reduced", "fn_ratio") and not _finite(value) and all(map(_finite, operands)):
+            limit = f"; a Poisson spread goes up to {LARGEST_POISSON:,.0f} deaths" * (step.operation == "fn_ratio")
+            self.note(slot, ~np.isfinite(value), "error", f"this is too large to compute{limit}")
         return value
 
     def note(self, slot: int, where: Values, kind: str, message: str, hint: str = "") -> None:
@@ -167,7 +204,7 @@ class Evaluation:
         self.note(slot, operands[0] < 0, "error", "an average needs a span above 0")
         below = self.tape.needed(steps[other].args[1] for other in batch)
         own = [other for other in below if steps[other].operation == "average" and steps[other].args[0] == clock]
-        held = self._at(clock, self.inputs, slot, operands[0], own)
+        held = self._at(clock, self.inputs, slot, self.values[clock], own)
         self.values.update(zip(batch, self._means(batch, {**self.inputs, **{k: held[k] for k in own}}), strict=True))
         return self.values[slot]
 
@@ -181,16 +218,27 @@ class Evaluation:
         self._adopt([*jumps.findings, *_stopped_laws(at_end, clock, jumps.moving)], slots[0], shape)
         means = {target: at_end[target] for target in targets}
         if moving := [target for target in means if target in jumps.moving]:
-            found = integrate(lambda times: list(map(at(times, moving).__getitem__, moving)), jumps.cuts(), shape)
+            rows = [self.tape.dimensions.shape(self.tape.axes[target]) for target in moving]
+            found = integrate(
+                lambda times: list(map(at(times, moving).__getitem__, moving)),
+                jumps.cuts(),
+                shape,
+                rows,
+                max(map(self.tape.size, jumps.moving)),
+            )
             means.update(zip(moving, found.means, strict=True))
             if np.any(found.error > _ROUGH):
                 message = f"the value jumps, so its average is only good to about {found.error.max():.0e}"
-                self.note(slots[0], (found.error > _ROUGH).any(axis=0), "warning", message)
+                self._adopt([Finding(slots[0], found.error > _ROUGH, "warning", message)], slots[0], shape)
         return [means[target] for target in targets]
 
     def _shape(self, clock: int) -> tuple[int, ...]:
-        given = [*self.inputs.values(), *self.quantiles.values(), *self.states.values(), self.values[clock]]
-        return np.broadcast_shapes(*map(np.shape, given))
+        """Of the samples or points."""
+        tape = self.tape
+        given = [(value, tape.axes[slot]) for slot, value in (*self.inputs.items(), (clock, self.values[clock]))]
+        given += ((value, tape.draw_axes.get(slot, ())) for slot, value in self.quantiles.items())
+        given += ((value, tape.axes[tape.variables[number].true]) for number, value in self.states.items())
+        return np.broadcast_shapes(*{np.shape(value)[: np.ndim(value) - len(axes)] for value, axes in given})
 
     def _at(
         self, clock: int, inputs: Mapping[int, Values], through: int | None, times: Values, slots: Sequence[int]
@@ -220,20 +268,21 @@ class Evaluation:
         at = partial(self._at, clock, self.inputs, None)
         with np.errstate(all="ignore"):
             cuts = Jumps(at, clock, slots, np.float64(0), self.values[clock]).cuts()
-            found = integrate(lambda times: list(map(at(times, slots).__getitem__, slots)), cuts, ())
+            found = integrate(lambda times: list(map(at(times, slots).__getitem__, slots)), cuts, (), [()] * len(slots))
         times, weights = moments(cuts, found.level)
         if 4 * len(times) * len(slots) > current().fits(8):
             raise current().out_of_memory()
         return at(times, slots), weights
 
-    def call_arguments(self, step: Step) -> dict[str, Any]:
-        operands = iter(step.args)
+    def call_arguments(self, slot: int) -> dict[str, Any]:
+        step = self.tape.steps[slot]
+        operands = iter(self._aligned(step.args, self.tape.axes[slot]))
         arguments = {}
         for argument, (form, detail) in zip(step.data.function.arguments, step.data.layout, strict=True):
             if form == "list":
-                arguments[argument.name] = stack([self.values[next(operands)] for _ in range(detail)], axis=-1)
+                arguments[argument.name] = stack([next(operands) for _ in range(detail)], axis=-1)
             else:
-                arguments[argument.name] = self.values[next(operands)] if form == "slot" else detail
+                arguments[argument.name] = next(operands) if form == "slot" else detail
         admitted: dict[str, Any] = step.data.function.admit(arguments)
         return admitted
 
@@ -241,10 +290,14 @@ class Evaluation:
         function = step.data.function
         with collecting() as objections:
             try:
-                arguments = self.call_arguments(step)
+                arguments = self.call_arguments(slot)
                 value = (function.complement if step.data.complemented else function.body)(**arguments)
                 if slot in self.quantiles:
-                    value = function.quantile(np.asarray(self.quantiles[slot]), **arguments)
+                    tape, drawn = self.tape, np.asarray(self.quantiles[slot])
+                    drawn = tape.dimensions.aligned(drawn, tape.draw_axes.get(slot, ()), tape.axes[slot])
+                    value = function.quantile(drawn, **arguments)
+                elif step.data.sliced:
+                    value = function.quantile(operands[-1], **arguments)
                 value = np.asarray(value, dtype=float)[()]
             except (InputError, ArithmeticError, ValueError, TypeError, LookupError) as error:
                 cause = error.diagnostics[0].full_message if isinstance(error, InputError) else None
@@ -264,14 +317,39 @@ class Evaluation:
         """All the logic that is ready is solved together, so that it shares one diagram."""
         steps = self.tape.steps
         waiting = [other for other in self._unsolved if other not in self.values and other not in self.inputs]
-        batch = [other for other in waiting if self.tape.latest_slot(steps[other].data) < slot]
+        axes = self.tape.axes[slot]
+        batch = [
+            other
+            for other in waiting
+            if self.tape.latest_slot(steps[other].data) < slot and self.tape.axes[other] == axes
+        ]
         self._unsolved = waiting
         roots = [steps[other].data for other in batch]
         circuit = self._circuit(roots, self.settled(roots))
-        true, false, shape = self.chances(circuit.variables.tolist())
-        answers = circuit.evaluate(true, false).reshape(-1, *shape)
+        if axes:
+            answers = self._solve_rows(circuit, axes)
+        else:
+            true, false, shape = self.chances(circuit.variables.tolist())
+            answers = circuit.evaluate(true, false).reshape(-1, *shape)
         self.values.update(zip(batch, answers, strict=True))
         return self.values[slot]
+
+    def _solve_rows(self, circuit: Circuit, axes: Axes) -> Values:
+        """A part of the rows at a time, since most variables are the same in all and would be copied for each."""
+        tape, numbers = self.tape, circuit.variables.tolist()
+        sides = [
+            tape.dimensions.aligned(self._sides(number)[side], tape.axes[tape.variables[number].true], axes)
+            for side in (0, 1)
+            for number in numbers
+        ]
+        shape = np.broadcast_shapes(tape.dimensions.shape(axes), *{side.shape for side in sides})
+        answers, step = np.empty((len(circuit.roots), math.prod(shape))), max(1, _TABLE_ENTRIES // circuit.size)
+        for start in range(0, answers.shape[1], step):
+            current().check()
+            part = answers[:, start : start + step]
+            table = np.array([np.broadcast_to(side, shape).flat[start : start + step] for side in sides])
+            part[:] = circuit.evaluate(*np.split(table.reshape(len(sides), part.shape[1]), 2))
+        return answers.reshape(-1, *shape)
 
     def settled(self, roots: Sequence[int]) -> dict[int, bool]:
         """The variables below the roots that are certain or impossible throughout this evaluation."""
@@ -324,14 +402,16 @@ class Evaluation:
             operands = self.operands(slot)
             masks = [used.get(slot, False)] * len(operands)
             if self.tape.steps[slot].operation == "if" and operands:
-                taken = self.values[operands[0]] != 0
+                taken = self._aligned(operands[:1], self.tape.axes[slot])[0] != 0
                 masks[1:] = masks[0] & taken, masks[0] & ~taken
             for operand, mask in zip(operands, masks, strict=True):
-                used[operand] = used.get(operand, False) | mask
+                used[operand] = used.get(operand, False) | used_of(self.tape, slot, operand, mask)
         counted = [found._replace(where=found.where & used.get(found.slot, False)) for found in self.findings]
+        counted = [with_its_row(self.tape, found) for found in counted if np.any(found.where)]
         for (_, _, average), found in self._inside_averages.items():
             together = self.tape.steps[average].operation == "mean"
-            counted.append(found._replace(where=found.where & (together or used.get(average, False))))
+            marks = regrouped(self.tape.dimensions, used.get(average, False), self.tape.axes[average], ())
+            counted.append(found._replace(where=found.where & (together or marks)))
         return [found for found in counted if np.any(found.where)]
 
 

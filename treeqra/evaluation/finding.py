@@ -15,3 +15,4 @@ class Finding(NamedTuple):
     kind: str
     message: str
     hint: str = ""
+    rows: str = ""  # Words to follow the message.

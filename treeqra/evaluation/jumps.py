@@ -15,10 +15,12 @@ from typing import Any, Protocol
 import numpy as np
 
 from treeqra.evaluation.finding import Finding
+from treeqra.evaluation.rows import with_its_row
 from treeqra.language.syntax import COMPARISONS
 from treeqra.library.function import Values, collecting
 from treeqra.model.operations import EXCEEDANCES, exceedance_sizes
-from treeqra.model.tape import Step, Tape
+from treeqra.model.steps import REARRANGING, Step
+from treeqra.model.tape import Tape
 
 SCAN = 8192
 MOST_JUMPS = 100_000
@@ -39,7 +41,7 @@ class Moments(Protocol):
 
     def operands(self, slot: int) -> Sequence[int]: ...
 
-    def call_arguments(self, step: Step) -> dict[str, Any]: ...
+    def call_arguments(self, slot: int) -> dict[str, Any]: ...
 
 
 At = Callable[[Values, Sequence[int]], Moments]
@@ -53,6 +55,7 @@ class Jumps:
         self._at_high = at(high, targets)
         self._tape, order = self._at_high.tape, sorted(self._at_high.values)
         self.moving = self._tape.moved_by(clock, order, self._at_high.operands)
+        self._width = max(map(self._tape.size, self.moving))
         self.findings: list[Finding] = []
         self.too_many = False
         self._places: dict[int, Values] = {}
@@ -76,34 +79,49 @@ class Jumps:
             return LEVEL
         if operation == "logic":
             return CURVED
-        if operation in _KEEP_STRAIGHT or name in _POLYGONS or not any(shapes):
+        if operation in (*_KEEP_STRAIGHT, *REARRANGING, "reduced") or name in _POLYGONS or not any(shapes):
             return max(shapes)
         if operation == "*" or ((operation == "/" or name in ("mod", "interpolate")) and not any(shapes[1:])):
             return min(sum(shapes), CURVED)
         return CURVED
 
     def _deciding(self, slot: int) -> list[int]:
-        """The moving operands that can make a step jump."""
+        """The moving operands that can make a step jump. One with no place only joins other truths."""
         operation, args, data, place = self._tape.steps[slot]
         if operation in EXCEEDANCES:
             args = (args[0], *exceedance_sizes(args))
         elif operation == "call":
             args = args if data.function.pieces or data.function.breaks else ()
-        elif operation not in COMPARISONS or place is None:  # With no place, it only joins other truths.
+        elif not (operation in COMPARISONS or _is_extreme(self._tape.steps[slot])) or place is None:
             args = ()
         return [arg for arg in args if arg in self.moving]
 
     def _phase(self, slot: int, times: Values) -> Values:
-        step = self._tape.steps[slot]
+        tape, step = self._tape, self._tape.steps[slot]
+        axes = tape.axes[step.args[0] if _is_extreme(step) else slot]
+
+        def aligned(moments: Moments, other: int) -> Values:
+            return tape.dimensions.aligned(moments.values[other], tape.axes[other], axes)
+
         if step.operation == "call":
             with collecting():  # Bad arguments are reported where the value itself is computed.
-                phase = step.data.function.pieces(**self._at(times, step.args).call_arguments(step))
+                phase = step.data.function.pieces(**self._at(times, step.args).call_arguments(slot))
         elif step.operation in EXCEEDANCES:
             level, sizes = step.args[0], exceedance_sizes(step.args)
-            values = self._at(times, [level, *sizes]).values
-            phase = sum(math.sqrt(i) * (values[size] >= values[level]) for i, size in enumerate(sizes, 2))
+            moments = self._at(times, [level, *sizes])
+            reached = (aligned(moments, size) >= aligned(moments, level) for size in sizes)
+            phase = sum(math.sqrt(i) * marks for i, marks in enumerate(reached, 2))
+        elif _is_extreme(step):
+            moments = self._at(times, [slot])
+            phase = aligned(moments, slot) == aligned(moments, step.args[0])
         else:
             phase = self._at(times, [slot]).values[slot]
+        if axes:  # Weights that no changes in other rows can cancel.
+            rows = np.nan_to_num(tape.dimensions.rows_first(phase, axes))
+            phase = sum(
+                weight * row
+                for weight, row in zip(np.random.default_rng(0).uniform(1, 2, len(rows)), rows, strict=True)
+            )
         return np.nan_to_num(phase + 0.0 * times)
 
     def _search(self, slot: int, straight: bool) -> Values:
@@ -112,7 +130,7 @@ class Jumps:
         if step.operation == "call":
             function, plain = step.data.function, straight and not earlier
             with collecting():
-                first, last = (self._at(end, step.args).call_arguments(step) for end in (self._low, self._high))
+                first, last = (self._at(end, step.args).call_arguments(slot) for end in (self._low, self._high))
             moved = [name for name in first if not np.array_equal(first[name], last[name])]
             if plain and function.period and moved in (["time"], ["x"]):
                 self._check_period(slot, np.abs(last[moved[0]] - first[moved[0]]), function.period(**last))
@@ -122,28 +140,39 @@ class Jumps:
             message = (
                 f"the value switches over time; a spell shorter than 1/{SCAN} of the span may be missed in its average"
             )
-            bends = step.operation == "call" and step.data.function.name in (*_POLYGONS, "interpolate")
+            bends = _is_extreme(step) or (
+                step.operation == "call" and step.data.function.name in (*_POLYGONS, "interpolate")
+            )
             self.findings.append(Finding(slot, not bends, "warning", message))
-        return self._changes(slot, earlier, SCAN if not straight else _COARSE_SCAN if step.operation == "call" else 1)
+        return self._changes(
+            slot,
+            earlier,
+            SCAN if not straight else 1 if step.operation in (*COMPARISONS, *EXCEEDANCES) else _COARSE_SCAN,
+        )
 
     def _check_period(self, slot: int, span: Values, period: Values) -> None:
         message = "the average ends before one cycle of this is over, so it can be far from its mean in the long run"
-        self.findings.append(Finding(slot, span < period * (1 - 1e-9), "warning", message, "average over whole cycles"))
+        short = Finding(slot, span < period * (1 - 1e-9), "warning", message, "average over whole cycles")
+        self.findings.append(with_its_row(self._tape, short))
 
     def _stated_breaks(self, slot: int, first: dict[str, Any], last: dict[str, Any]) -> Values:
         """A failure law knows its own times, which follow the clock in a straight line."""
-        function, zero = self._tape.steps[slot].data.function, 0 * self._high
+        dimensions, axes = self._tape.dimensions, self._tape.axes[slot]
+        low, high = (dimensions.aligned(end, (), axes) for end in (self._low, self._high))
+        function, zero = self._tape.steps[slot].data.function, 0 * high
         for value in last.values():
             zero = zero + np.zeros(np.shape(value))
         arguments = last | {"time": np.maximum(first["time"], last["time"])}
         with collecting() as objections:
             times = function.breaks(**{k: v if v is None else np.asarray(v + zero) for k, v in arguments.items()})
         self.findings += (
-            Finding(slot, where, "error" if fatal else "warning", text) for where, text, fatal in objections
+            with_its_row(self._tape, Finding(slot, where, "error" if fatal else "warning", text))
+            for where, text, fatal in objections
         )
         self.too_many |= any(objection.fatal for objection in objections)
         share = (times - first["time"]) / (last["time"] - first["time"])
-        return np.where((share > 0) & (share < 1), self._low + share * (self._high - self._low), self._high)
+        places = np.where((share > 0) & (share < 1), low + share * (high - low), high)
+        return np.concatenate(dimensions.rows_first(places, axes)) if axes else places
 
     def _changes(self, slot: int, earlier: list[Values], cells: int) -> Values:
         span = self._high - self._low
@@ -151,7 +180,7 @@ class Jumps:
         grid = self._low + np.multiply.outer(np.linspace(0, 1, cells + 1), span)
         points = _joined([grid, *(places + side * beside for places in earlier for side in (-1, 1))])
         points = np.sort(np.clip(points, self._low + beside, self._high - beside), axis=0)
-        rows = max(1, _VALUES_AT_ONCE // self._phase(slot, points[:1]).size)
+        rows = max(1, _VALUES_AT_ONCE // (self._phase(slot, points[:1]).size * self._width))
         changed = np.concatenate(
             [np.diff(self._phase(slot, points[i : i + rows + 1]), axis=0) != 0 for i in range(0, len(points) - 1, rows)]
         ) & (np.diff(points, axis=0) > 2.5 * beside)
@@ -171,6 +200,10 @@ class Jumps:
             rest = unfinished.reshape(len(low), -1).any(axis=1)
             low, end, unfinished = low[rest], end[rest], unfinished[rest]
         return _joined(found)
+
+
+def _is_extreme(step: Step) -> bool:
+    return step.operation == "reduced" and step.data[0] in ("min", "max")
 
 
 def _first_change(phase: Callable[[Values], Values], low: Values, high: Values) -> Values:

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from typing import NamedTuple
 
+import numpy as np
+
 from treeqra.evaluation.evaluator import Evaluation
+from treeqra.library.function import Values
+from treeqra.model.dimensions import joined, without
 from treeqra.model.tape import Tape
 
 
@@ -21,29 +24,43 @@ def linear_form(tape: Tape, slot: int) -> Linear | None:
     dependent = tape.needing_logic(order)
     variables = tape.logic.variables(steps[other].data for other in logic)
     chances = [side for number in variables for side in tape.variables[number][2:]]
-    if not dependent.isdisjoint(chances):
+    if not dependent.isdisjoint(chances) or any(tape.axes[other] for other in (slot, *logic)):
         return None
     factors = [arg for other in dependent for arg in steps[other].args if arg not in dependent]
     values = Evaluation(tape, [*chances, *factors, *{slot} - dependent])
-    adjoint: defaultdict[int, float] = defaultdict(float, {slot: 1.0})
+    adjoint: dict[int, Values] = {slot: 1.0}
     constant = 0.0
     for current in reversed(order):
         if current not in adjoint or steps[current].operation == "logic":
             continue
         if current not in dependent:
-            constant += adjoint[current] * float(values[current])
+            constant += float(np.sum(adjoint[current] * values[current]))
         elif (terms := _terms(values, current, dependent)) is None:
             return None
         else:
             for arg, factor in terms:
-                adjoint[arg] += adjoint[current] * factor
-    return Linear(constant, {steps[other].data: adjoint[other] for other in logic if adjoint.get(other)}, values)
+                adjoint[arg] = adjoint.get(arg, 0.0) + _handed_down(tape, current, arg, adjoint[current], factor)
+    return Linear(constant, {steps[other].data: float(adjoint[other]) for other in logic if adjoint.get(other)}, values)
 
 
-def _terms(values: Evaluation, slot: int, dependent: set[int]) -> list[tuple[int, float]] | None:
+def _handed_down(tape: Tape, slot: int, arg: int, weight: Values, factor: Values) -> Values:
+    """An operand's weight in each of its rows. `factor` is aligned to the axes that either has."""
+    dimensions, axes = tape.dimensions, joined(tape.axes[slot], tape.axes[arg])
+    if not axes:
+        return weight * factor
+    whole = dimensions.filled(dimensions.aligned(weight, tape.axes[slot], axes) * factor, axes)
+    return whole.sum(axis=tuple(map(axes.index, without(axes, tape.axes[arg]))))
+
+
+def _terms(values: Evaluation, slot: int, dependent: set[int]) -> list[tuple[int, Values]] | None:
     """A step as a weighted sum of its operands."""
-    operation, args, _, _ = values.tape.steps[slot]
-    if operation in ("named", "chance", "guard", "uncertain"):
+    tape = values.tape
+    (operation, args, data, _), dimensions = tape.steps[slot], tape.dimensions
+
+    def value(arg: int) -> Values:
+        return dimensions.aligned(values[arg], tape.axes[arg], tape.axes[slot])
+
+    if operation in ("named", "chance", "guard", "uncertain", "spread"):
         return [(args[0], 1.0)]
     if operation in ("one_minus", "complement"):
         return [(args[1], 1.0)]
@@ -53,9 +70,16 @@ def _terms(values: Evaluation, slot: int, dependent: set[int]) -> list[tuple[int
         return [*((arg, 1.0) for arg in args[:-1]), (args[-1], -1.0)]
     if operation == "*" and not dependent.issuperset(args):
         varying, factor = args if args[0] in dependent else args[::-1]
-        return [(varying, float(values[factor]))]
-    if operation == "/" and args[1] not in dependent and values[args[1]]:
-        return [(args[0], 1 / float(values[args[1]]))]
+        return [(varying, value(factor))]
+    if operation == "/" and args[1] not in dependent and np.all(values[args[1]]):
+        return [(args[0], 1 / value(args[1]))]
     if operation == "if" and args[0] not in dependent:
-        return [(args[1] if values[args[0]] else args[2], 1.0)]
+        taken = value(args[0]) != 0
+        return [(arg, 1.0 * marks) for arg, marks in ((args[1], taken), (args[2], ~taken)) if marks.any()]
+    if operation == "reduced" and data[0] in ("sum", "mean"):
+        return [(args[0], 1.0 if data[0] == "sum" else 1 / dimensions.size(data[1]))]
+    if operation == "row":
+        return [(args[0], dimensions.marking(data, tape.axes[args[0]]))]
+    if operation == "stacked":
+        return [(arg, dimensions.marking(((data[0], row),), tape.axes[slot])) for row, arg in enumerate(args)]
     return None

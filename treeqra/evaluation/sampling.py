@@ -5,12 +5,15 @@ A block's numbers depend on the seed and its position alone, so any number of wo
 
 from __future__ import annotations
 
+import math
 import time
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +26,9 @@ from treeqra.evaluation.evaluator import Evaluation
 from treeqra.evaluation.tasks import mapped
 from treeqra.library.function import Values
 from treeqra.model.checked import CheckedModel
-from treeqra.model.tape import AVERAGES, Tape
+from treeqra.model.dimensions import Rows
+from treeqra.model.steps import AVERAGES
+from treeqra.model.tape import Tape
 
 _LARGEST_BLOCK = 1 << 16
 _DRAWS_PER_BLOCK = 1 << 22
@@ -43,7 +48,7 @@ class Trouble(NamedTuple):
 
 @dataclass
 class Samples:
-    """`values` has a row for each slot."""
+    """`values` has a row for each slot, or for each combination of one that ranges."""
 
     values: Floats
     troubles: Counter[Trouble] = field(default_factory=Counter)
@@ -60,13 +65,37 @@ class Sampler:
     inputs: Mapping[int, Values]
     chunk: int
 
+    @cached_property
+    def draw_shapes(self) -> list[tuple[int, ...]]:
+        return [self.tape.dimensions.shape(self.tape.draw_axes.get(draw, ())) for draw in self.draws]
+
+    @property
+    def random_numbers(self) -> int:
+        """How many a sample takes: one for each draw, in each of its rows."""
+        return sum(map(math.prod, self.draw_shapes))
+
+    def marks(self, draws: Container[int], rows: Rows) -> Values:
+        """True for the random numbers of some draws in some rows."""
+        tape = self.tape
+        return np.concatenate(
+            [
+                np.ravel(tape.dimensions.marking(rows, tape.draw_axes.get(draw, ())) & (draw in draws))
+                for draw in self.draws
+            ]
+        )
+
     def evaluate(self, quantiles: Floats) -> Samples:
-        """`quantiles` has a row for each draw."""
-        count = quantiles.shape[1]
-        found = Samples(np.empty((len(self.slots), count)))
+        """`quantiles` has a row for each random number."""
+        count, tape = quantiles.shape[1], self.tape
+        found = Samples(np.empty((tape.width(self.slots), count)))
+        firsts = list(accumulate(map(math.prod, self.draw_shapes), initial=0))
         for start in range(0, count, self.chunk):
+            current().check()
             part = np.clip(quantiles[:, start : start + self.chunk], _EDGE, 1 - _EDGE)
-            drawn = dict(zip(self.draws, part, strict=True))
+            drawn = {
+                draw: part[first:end].T.reshape(-1, *shape)
+                for draw, shape, (first, end) in zip(self.draws, self.draw_shapes, pairwise(firsts), strict=True)
+            }
             values = Evaluation(
                 self.tape, [*self.slots, *self.checks], self.inputs, drawn, tolerant=True, raising=False
             )
@@ -74,15 +103,21 @@ class Sampler:
                 raise InputError(
                     Diagnostic("error", f"in a sample, {e.message}", e.place, _VALID_DRAWS) for e in errors
                 )
-            for row, slot in zip(found.values, self.slots, strict=True):
-                row[start : start + self.chunk] = values[slot]
-            for slot, where, kind, message, _ in values.findings:
+            for slot, rows in zip(self.slots, split_rows(tape, self.slots, found.values), strict=True):
+                value = tape.dimensions.rows_first(values[slot], tape.axes[slot]) if tape.axes[slot] else values[slot]
+                rows[:, start : start + self.chunk] = np.reshape(value, (len(rows), -1))
+            for slot, where, kind, message, *_ in values.findings:
                 trouble = Trouble(slot, kind, message if kind == "warning" else "")
                 found.troubles[trouble] += int(np.broadcast_to(where, part.shape[1:]).sum())
         return found
 
     def block(self, method: str, seed: int, index: int, size: int) -> Samples:
-        return self.evaluate(_quantiles(method, np.random.default_rng([seed, index]), len(self.draws), size))
+        return self.evaluate(_quantiles(method, np.random.default_rng([seed, index]), self.random_numbers, size))
+
+
+def split_rows(tape: Tape, slots: Sequence[int], values: Floats) -> list[Floats]:
+    """The rows of the samples that belong to each slot."""
+    return [values[first:end] for first, end in pairwise(accumulate(map(tape.size, slots), initial=0))]
 
 
 def sampler(model: CheckedModel, slots: Sequence[int], inputs: Mapping[int, Values] | None = None) -> Sampler:
@@ -96,7 +131,8 @@ def sampler(model: CheckedModel, slots: Sequence[int], inputs: Mapping[int, Valu
         fixed = Evaluation(tape, [slot for slot in needed if slot not in varying], inputs, raising=False)
         if not fixed.faulty().any():
             inputs = {**fixed.values, **given}
-    chunk = min(_CHUNK, max(16, _VALUES_PER_CHUNK // len(needed))) if draws else _LARGEST_BLOCK
+    fitting = _VALUES_PER_CHUNK // tape.width(needed)
+    chunk = min(_CHUNK, max(1 if tape.dimensions else 16, fitting)) if draws else _LARGEST_BLOCK
     return Sampler(tape, slots, model.checks, draws, inputs, chunk)
 
 
@@ -117,7 +153,7 @@ def _quantiles(method: str, random: np.random.Generator, draws: int, size: int) 
 
 
 def block_size(work: Sampler) -> int:
-    fitting = min(_LARGEST_BLOCK, 8 * work.chunk, _DRAWS_PER_BLOCK // max(1, len(work.draws)))
+    fitting = min(_LARGEST_BLOCK, 8 * work.chunk, _DRAWS_PER_BLOCK // max(1, work.random_numbers))
     return 1 << max(6, fitting.bit_length() - 1)
 
 
@@ -134,9 +170,10 @@ def draw(
 ) -> Samples:
     check_sampling(count, seed, method)
     budget, size = current(), block_size(work)
-    if count * (len(work.slots) + 2) > budget.fits(8):
+    width = work.tape.width(work.slots)
+    if count * (width + 2) + 2 * size * work.random_numbers > budget.fits(8):
         raise budget.out_of_memory()
-    found = Samples(np.empty((len(work.slots), count)))
+    found = Samples(np.empty((width, count)))
     tasks = [(method, seed, index, min(size, count - start)) for index, start in enumerate(range(0, count, size))]
     began = 0.0
     for index, block in enumerate(_blocks(work, tasks, executor)):

@@ -18,6 +18,7 @@ _RAISED_DIGITS = "[⁰¹²³⁴-⁹]"
 _POWER = re.compile(rf"((?<![0-9.,])10|[0-9.,][eE])\^?([-−⁺⁻]?{_RAISED_DIGITS}+|[⁺⁻][0-9]+)(?=\s*%?$)")
 _TIMES_TEN = re.compile(r"(?:^([-+]?)|\s*[x*]\s*)10\s*\^\s*\(?([-+]?\d+)\)?", re.IGNORECASE)
 _SHAPE = re.compile(rf"([-+]?)([0-9.,{_GAPS}]*[0-9][.,]?)([eE][-+]?[0-9]{{1,3}})?\s*(%?)")
+_PLAIN = re.compile(r"-?(?![1-9][0-9]{0,2}\.[0-9]{3}$)[0-9]{1,30}(\.[0-9]{1,30})?([eE][-+]?[0-9]{1,2})?")
 _MONTH = r"(jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]{0,6}\.?"
 _DAY = (
     r"\d{4}[-/.]\d\d?([-/.]\d\d?)?|\d\d?[-/.] ?\d\d?[-/.] ?(\d\d){1,2}|\d\d?[-/]\d{4}|\d{4}年\d\d?月(\d\d?日)?"
@@ -66,6 +67,8 @@ def text_of(cell: Cell) -> str:
 
 def key_of(cell: Cell) -> str:
     """A header or a row's name, whatever its letter case and spacing."""
+    if isinstance(cell, str) and cell.isascii() and " " not in cell and "_" not in cell and cell.isprintable():
+        return cell.lower()
     return canonical(" ".join(text_of(cell).replace("_", " ").split())).casefold()
 
 
@@ -92,10 +95,17 @@ def is_date(cell: Cell) -> bool:
     return isinstance(cell, str) and bool(_DATE.fullmatch(text_of(cell)))
 
 
+def is_plain(text: str) -> bool:
+    """Whether it is a number with one reading, as most cells of a long table are."""
+    return _PLAIN.fullmatch(text) is not None
+
+
 def readings(text: str) -> dict[str, float]:
     """What the text means with each decimal mark, `.` and `,`, for those under which it is a number."""
-    if len(text) >= 400:
+    if len(text) >= 400 or text[:1].isalpha():
         return {}
+    if is_plain(text):
+        return dict.fromkeys("." if "." in text else ".,", float(text))
     spelt = _POWER.sub(lambda found: found[1] + "^" * (found[1] == "10") + plain(found[2]), text.strip())
     if re.search(_RAISED_DIGITS, spelt):
         return {}  # Perhaps a footnote's mark.

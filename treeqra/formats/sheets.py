@@ -8,7 +8,7 @@ from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
-from treeqra.errors import Diagnostic, InputError, choose_from, did_you_mean
+from treeqra.errors import Diagnostic, InputError, Place, choose_from, did_you_mean
 from treeqra.formats.cells import Row, Uncalculated, is_date, is_number, key_of, letters, levelled, text_of
 from treeqra.formats.grids import Grid, read_grid
 from treeqra.formats.headers import BRACKETED, Column, Header, read_header
@@ -17,6 +17,7 @@ from treeqra.formats.workbook_cells import RECALCULATE
 
 _MARKS = {".": ".", "point": ".", ",": ",", "comma": ","}
 _HEADER_WITHIN = 50
+_TELLING_ROWS = 1000
 
 
 class Reading(NamedTuple):
@@ -24,6 +25,15 @@ class Reading(NamedTuple):
     origin: str
     unit: str  # As the sheet states it. It is not applied.
     warnings: list[Diagnostic]
+
+
+class Records(NamedTuple):
+    """Each row's name and place, and a reading for each column. One with no number at all has `texts` instead."""
+
+    names: list[str]
+    places: list[Place]
+    columns: list[Reading]
+    texts: dict[int, list[str]]
 
 
 class _Found(NamedTuple):
@@ -48,6 +58,8 @@ class Sheet:
         self.warnings = list(grid.warnings)  # About the sheet as a whole.
         self._under = cache(self._find_column)
         self._named = cache(self._rows_by_name)
+        self._table_at = cache(self._read_table)
+        self._keys = [list(map(key_of, row.cells)) for row in grid.rows]
         self._header_at = cache(lambda index: read_header(grid.rows, index))
 
     def cell(self, row_name: str, column_name: str, by: str | None = None) -> Reading:
@@ -97,21 +109,38 @@ class Sheet:
         warnings += table.doubts(filled, [column], _naming(table)[:1])
         return self._reading(found, filled, f"rows {filled[0].number} to {filled[-1].number}", warnings)
 
-    def row_names(self, column_name: str, warnings: list[Diagnostic], by: str | None = None) -> list[str]:
-        """In order, the names by which `cell` finds the rows of the table that has a column."""
-        table, naming = self._under(column_name).table, self._named(column_name, by)[0][0]
-        names: dict[str, str] = {}
-        for row in table.without_summaries(warnings):
-            if name := table.text(*table.start(row, naming)):
-                names.setdefault(key_of(name), name.removesuffix(" 00:00:00"))
-            else:
-                warnings.append(Diagnostic("warning", "this row has no name, and is left out", table.place(row)))
-        return list(names.values())
+    def records(self, headers: list[str], warnings: list[Diagnostic], by: str | None = None) -> Records:
+        """Every row of the table that has the columns. None is left out but a total, since each is a scenario."""
+        columns = [self._under(header) for header in (*headers, *filter(None, [by]))] or [
+            self._under(self.headers()[0])
+        ]
+        table = columns[0].table
+        if other := next((found for found in columns if found.table.rows[:1] != table.rows[:1]), None):
+            raise InputError(f"'{other.title}' and '{columns[0].title}' are not headers of one table in '{self.name}'")
+        rows = table.without_summaries(warnings)
+        choices = {
+            index: _names_in(table, rows, index) for index in ([columns[-1].column.position] if by else _naming(table))
+        }
+        naming = next(
+            (i for i, names in choices.items() if all(names) and len({*names}) == len(rows)), next(iter(choices))
+        )
+        found = Records(choices[naming], list(map(table.place, rows)), [], {})
+        if "" in found.names:
+            hint = 'give it one, or name the rows by another column: (by = "HEADER")'
+            raise InputError("this row has no name", found.places[found.names.index("")], hint)
+        for index, one in enumerate(columns[: len(headers)] if rows else ()):
+            position = one.column.position
+            doubts = table.doubts(rows, [position], [naming])
+            if all(table.entry(row, position) != "" and not is_number(table.entry(row, position)) for row in rows):
+                found.texts[index] = [table.text(row, position) for row in rows]
+            where = f"rows {rows[0].number} to {rows[-1].number}"
+            found.columns.append(self._reading(one, [] if index in found.texts else rows, where, doubts))
+        return found
 
     def table(self, is_header: Callable[[list[str]], object]) -> Table | None:
         """The table whose header has certain keys. A title may precede it."""
         rows = self._grid.rows
-        found = [i for i, row in enumerate(rows) if is_header(list(map(key_of, row.cells)))]
+        found = [i for i, keys in enumerate(self._keys) if is_header(keys)]
         if not found or found[0] >= _HEADER_WITHIN:
             found = [i for i, header in self._layered() if is_header(_keys(header))][:1]
             return self._table_at(found[0], None) if found else None
@@ -147,12 +176,13 @@ class Sheet:
                 return above
         return index
 
-    def _table_at(self, start: int, level: int | None) -> Table:
+    def _read_table(self, start: int, level: int | None) -> Table:
         grid, header = self._grid, self._header_at(start)
         own, width = [list(map(key_of, row.cells)) for row in header.rows], max(len(row.cells) for row in header.rows)
         body, repeated = list[Row](), 0  # A long table may have its header again on each page.
-        for row in grid.rows[start + len(header.rows) :]:
-            keys = list(map(key_of, row.cells))
+        for row, keys in zip(
+            grid.rows[start + len(header.rows) :], self._keys[start + len(header.rows) :], strict=True
+        ):
             if keys in own:
                 repeated = own.index(keys) + 1
                 continue
@@ -168,7 +198,7 @@ class Sheet:
         return Table(grid, header, level, body, self._decimal)
 
     def _find_column(self, name: str) -> _Found:
-        for matches in (partial(_matching, name, False), partial(_matching, name, True)):
+        for matches in (partial(_matching, key_of(name), False), partial(_matching, key_of(name), True)):
             if table := self.table(matches):
                 names = table.names()
                 if found := [names[index][0] for index in matches([key_of(one) for _, one in names])]:
@@ -240,6 +270,10 @@ class Sheet:
         return Reading(values, origin, found.column.stated_unit, list(dict.fromkeys(found.warnings + warnings)))
 
 
+def _names_in(table: Table, rows: list[Row], column: int) -> list[str]:
+    return [table.text(*table.start(row, column)).removesuffix(" 00:00:00") for row in rows]
+
+
 def _loose(key: str) -> str:
     return levelled(key).removesuffix(" 00:00:00")
 
@@ -248,9 +282,10 @@ def _keys(header: Header) -> list[str]:
     return [key_of(name) for column in header.columns for name in column.names(None)]
 
 
-def _matching(name: str, loosely: bool, keys: list[str]) -> list[int]:
+def _matching(wanted: str, loosely: bool, keys: list[str]) -> list[int]:
     """The keys that are the name; or else those that are, but for a unit in brackets."""
-    wanted = key_of(name)
+    if not loosely and wanted not in "\n".join(keys):
+        return []
     if loosely:
         wanted, *keys = (re.sub(r" ?([/%]) ?", r"\1", levelled(key)) for key in [wanted, *keys])
     exact = [index for index, key in enumerate(keys) if key == wanted]
@@ -259,7 +294,7 @@ def _matching(name: str, loosely: bool, keys: list[str]) -> list[int]:
 
 def _naming(table: Table) -> list[int]:
     """Rows are named in the first column that is mostly words, the first with any, and the very first."""
-    records = [row for row in table.without_summaries([]) if sum(cell != "" for cell in row.cells) > 1]
+    records = [row for row in table.without_summaries([])[:_TELLING_ROWS] if sum(cell != "" for cell in row.cells) > 1]
 
     def is_worded(index: int) -> bool:
         cells = [cell for row in records if (cell := row.at(index)) != ""]

@@ -17,6 +17,7 @@ from treeqra.formats.cells import (
     Uncalculated,
     evident_mark,
     is_number,
+    is_plain,
     key_of,
     letters,
     readings,
@@ -79,6 +80,9 @@ class Table:
         return text_of(cell)
 
     def number(self, row: Row, column: int) -> float:
+        cell = row.at(column)
+        if isinstance(cell, str) and not (row.flaws or row.merged or self._decimal) and is_plain(cell):
+            return float(cell)
         cell, place = self.entry(row, column), self.place(row)
         for flaw in self._flaws(row, column):
             if flaw.severity == "error":
@@ -90,7 +94,8 @@ class Table:
         where = f"{self.address(row, column)}, '{cell[:40]}',"
         if cell.startswith("10") and cell[2:] in self._footnotes:
             raise InputError(f"{where} may be a power of ten, or 10 with the footnote {cell[2:]}", place, PLAIN_NUMBER)
-        found, mark = readings(cell), self._decimal or self._mark(self.start(row, column)[1])
+        found = readings(cell)
+        mark = self._decimal or (self._mark(self.start(row, column)[1]) if len({*found.values()}) > 1 else None)
         if mark in found or (len(set(found.values())) == 1 and not self._decimal):
             value = found.get(mark or "", next(iter(found.values())))
             return Percentage(value) if "%" in cell or "％" in cell else value
@@ -110,7 +115,8 @@ class Table:
         columns = list(columns)
         alike: dict[Flaw, dict[str, Row]] = {}
         cells = [(row, column) for row in self._header_rows for column in columns]
-        for row, column in cells + [(row, column) for row in rows for column in [*columns, *names]]:
+        marked = (row for row in rows if row.flaws or row.merged)
+        for row, column in cells + [(row, column) for row in marked for column in [*columns, *names]]:
             for flaw in self._flaws(row, column):
                 if flaw.severity == "warning" and (column in columns or flaw == STRUCK):
                     alike.setdefault(flaw, {}).setdefault(self.address(row, column), row)

@@ -9,18 +9,21 @@ from treeqra.formats.openpsa.writer import Compile, open_psa_text
 from treeqra.language import syntax as s
 from treeqra.language.writer import document_text
 from treeqra.model.checked import CheckedModel
+from treeqra.model.ranging import axes_of
 
 
 def model_text(model: CheckedModel, term: Compile, to: str) -> tuple[str, list[Diagnostic]]:
     if to not in ("tree", "xml"):
         raise InputError(f"cannot convert to '{to}'", hint="choose from: tree, xml")
-    for place, name, value in model.overrides:
+    for place, name, value, _ in model.overrides:
         if name in s.mentions(s.Param(place, name, value=value)):
             raise InputError(
                 f"'{name}' is set from its own earlier value, which cannot be written out", place, "give a plain value"
             )
         if group := model.names.groups.get(name):
             raise InputError(f"'{name}' is set apart from the rest of '{group.name}', which only a case can say", place)
+        if not _has_a_place(model, name):
+            raise InputError(f"'{name}' is set in some rows or in all alike, which only a case can say", place)
     names = model.names
     items = [
         _as_set(model, item)
@@ -39,10 +42,23 @@ def _as_set(model: CheckedModel, item: s.Declaration) -> s.Declaration:
     if not model.overrides or (model.names.values.get(item.name) is not item and not isinstance(item, s.Consequence)):
         return item
     changed, given = copy(item), {override.name: override.value for override in model.overrides}
+
+    def as_set(entry: s.Entry, owner: str) -> s.Entry:
+        key = f"{owner}.{entry.name}"
+        return entry._replace(value=given.get(key, entry.value), cells=[as_set(cell, key) for cell in entry.cells])
+
     if isinstance(changed, s.WithBlock) and changed.entries:
-        changed.entries = [
-            entry._replace(value=given.get(f"{item.name}.{entry.name}", entry.value)) for entry in changed.entries
-        ]
-    elif not isinstance(item, s.Consequence):
-        changed.value = given.get(item.name, item.value)
+        changed.entries = [as_set(entry, item.name) for entry in changed.entries]
+    elif not isinstance(item, s.Consequence) and item.name in given:
+        changed.value = given[item.name]
+        axes = axes_of(model.tape, model.definitions[item.name].term)  # A value that is set keeps its tables.
+        changed.over = [s.Name(item.place, table) for table in model.tape.dimensions.names(axes)]
     return changed
+
+
+def _has_a_place(model: CheckedModel, name: str) -> bool:
+    """Whether the text has a place for an override of this, as it has for none of a row or a column."""
+    found = model.definitions.get(name)
+    if found is None or found.kind == "column" or any(name == event for event, _ in model.names.row_events.values()):
+        return False
+    return name in model.names.values or not axes_of(model.tape, found.term)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextvars import ContextVar
 from typing import Any
 
@@ -26,16 +27,25 @@ def _text(token: Token | None) -> str | None:
 
 
 def _heading(items: Items) -> tuple[Place, str, str | None]:
-    place, name, label = items[0]
+    place, name, label = items[0][:3]
     return place, name, label
 
 
+def _over(items: Items) -> Sequence[s.Name]:
+    tables: Sequence[s.Name] = items[0][3]
+    return tables
+
+
 def _valued(kind: type[s.Declaration]) -> Any:
-    return lambda _, items: kind(*_heading(items), value=items[1])
+    return lambda _, items: kind(*_heading(items), value=items[1], over=_over(items))
 
 
 def _with_block(kind: type[s.WithBlock]) -> Any:
-    return lambda _, items: kind(*_heading(items), entries=items[1] or [], provenance=items[2])
+    return lambda _, items: kind(*_heading(items), entries=items[1] or [], provenance=items[2], over=_over(items))
+
+
+def _from_sheet(kind: type[s.WithRows]) -> Any:
+    return lambda _, items: kind(*_heading(items), sheet=items[1], provenance=items[2], over=_over(items))
 
 
 def _series(_: Any, items: Items) -> s.Operation:
@@ -47,7 +57,7 @@ def _listed(_: Any, items: Items) -> Items:
 
 
 class Builder(Transformer[Token, Any]):
-    file = names = block = _listed
+    file = names = block = rows = options = _listed
     disjunction = exclusion = conjunction = _series
     param = _valued(s.Param)
     event = _valued(s.Event)
@@ -55,6 +65,9 @@ class Builder(Transformer[Token, Any]):
     initiator = _valued(s.Initiator)
     barrier = _valued(s.Barrier)
     barrier_with_states = _with_block(s.Barrier)
+    barrier_from_sheet = _from_sheet(s.Barrier)
+    table = _with_block(s.Table)
+    table_from_sheet = _from_sheet(s.Table)
     consequence = _with_block(s.Consequence)
     case = _with_block(s.Case)
     criterion = _with_block(s.Criterion)
@@ -69,18 +82,19 @@ class Builder(Transformer[Token, Any]):
         return s.Unit(*_heading(items), value=items[1] and s.Value(items[1]))
 
     def function(self, items: Items) -> s.Function:
-        (place, name, label), parameters, body, provenance = items
-        return s.Function(place, name, label, s.Value(body, None, provenance), parameters=parameters or [])
+        _, parameters, body, provenance = items
+        return s.Function(*_heading(items), s.Value(body, None, provenance), parameters=parameters or [])
 
     def open_barrier(self, items: Items) -> s.Barrier:
-        return s.Barrier(*_heading(items), open=True)
+        return s.Barrier(*_heading(items), open=True, over=_over(items))
 
     def tree(self, items: Items) -> s.Tree:
         return s.Tree(*_heading(items), initiators=items[1] or [], root=items[2], provenance=items[3])
 
     def result(self, items: Items) -> s.Result:
         _, unit, value = items
-        return s.Result(*_heading(items), value=value, unit=None if unit is None else (str(unit), place_of(unit)))
+        shown_in = None if unit is None else (str(unit), place_of(unit))
+        return s.Result(*_heading(items), value=value, unit=shown_in, over=_over(items))
 
     def require(self, items: Items) -> s.Require:
         keyword, label, condition, provenance = items
@@ -88,10 +102,30 @@ class Builder(Transformer[Token, Any]):
         return s.Require(place_of(keyword), expression_text(condition), _text(label), value)
 
     def common_cause(self, items: Items) -> s.CommonCause:
-        return s.CommonCause(*_heading(items), members=items[1], value=items[2])
+        _, members, rows, value = items
+        return s.CommonCause(*_heading(items), members=members, members_over=rows or (), value=value, over=_over(items))
 
-    def heading(self, items: Items) -> tuple[Place, str, str | None]:
-        return items[0].place, items[0].name, _text(items[1])
+    def heading(self, items: Items) -> tuple[Any, ...]:
+        return self.ranging([*items, None])
+
+    def ranging(self, items: Items) -> tuple[Any, ...]:
+        return items[0].place, items[0].name, _text(items[1]), items[2] or ()
+
+    def label_last(self, items: Items) -> tuple[Any, ...]:
+        return self.ranging([items[0], items[2], items[1]])
+
+    def over(self, items: Items) -> Any:
+        return items[0]
+
+    def dotted(self, items: Items) -> s.Name:
+        return s.Name(place_of(items[0]), canonical(items[0].replace("`", "")), str(items[0]))
+
+    def row(self, items: Items) -> s.Entry:
+        name, label, value, cells, provenance = items
+        return s.Entry(name.place, name.name, value, _text(label), cells or (), provenance or s.Provenance())
+
+    def sheet(self, items: Items) -> s.FromSheet:
+        return s.FromSheet(s.Text(place_of(items[0]), items[0][1:-1]), items[1] or [], items[2] or [])
 
     def name(self, items: Items) -> s.Name:
         return s.Name(place_of(items[0]), canonical(items[0].strip("`")))
@@ -165,6 +199,11 @@ class Builder(Transformer[Token, Any]):
 
     def call(self, items: Items) -> s.Call:
         name, *arguments = items
+        if arguments and isinstance(arguments[-1], list):
+            *arguments, last, tables = arguments
+            if isinstance(last, tuple):
+                raise InputError("'for' cannot follow a named argument", tables[0].place)
+            arguments.append(s.Over(tables[0].place, last, tables))
         named = [argument for argument in arguments if isinstance(argument, tuple)]
         positional = arguments[: len(arguments) - len(named)]
         if any(isinstance(argument, tuple) for argument in positional):

@@ -42,7 +42,10 @@ SHEET_FUNCTIONS = {
     "cell": Signature(("file", "row", "column"), ("by", *SHEET_OPTIONS)),
     "column": Signature(("file", "column"), SHEET_OPTIONS),
 }
-LANGUAGE_FUNCTIONS = FIGURE_FUNCTIONS | SHEET_FUNCTIONS
+ROW_FUNCTIONS = {"any": Signature(("logic",)), "all": Signature(("logic",)), "slices": Signature(("distribution", "n"))}
+LANGUAGE_FUNCTIONS = FIGURE_FUNCTIONS | SHEET_FUNCTIONS | ROW_FUNCTIONS
+# What takes `X for TABLE` as its last argument.
+OVER_NUMBERS, OVER_LOGIC = ("sum", "mean", "min", "max"), ("any", "all", "atleast")
 GROUP_MODELS = {
     "beta_factor": Signature(("total", "beta")),
     "multiple_greek_letter": Signature(("total", "factors")),
@@ -135,7 +138,7 @@ def _substituted(expression: s.Expression, arguments: Arguments) -> Walk[s.Expre
             return arguments.get(expression.name, expression)
         case s.Operation():
             return replace(expression, operands=parts)
-        case s.WithUnit():
+        case s.WithUnit() | s.Over():
             return replace(expression, operand=parts[0])
         case s.Call():
             count = len(expression.arguments)

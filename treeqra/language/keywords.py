@@ -10,20 +10,21 @@ from lark.lark import PostLex
 from treeqra.errors import InputError
 from treeqra.files import MOST_NESTING
 from treeqra.language.builder import place_of
-from treeqra.language.words import CONNECTORS, DECLARATIONS, OPERATORS, RESERVED, STEPS
+from treeqra.language.words import CONNECTORS, DECLARATIONS, FOR, OPERATORS, RESERVED, STEPS
 
 _KEPT_IN_TREE = RESERVED | {"and", "or", "xor", "require"}
 _TERMINAL = {
     word: word.upper() if word in _KEPT_IN_TREE else f"_{word.upper()}"
-    for word in (*DECLARATIONS, *RESERVED, *OPERATORS, *CONNECTORS, *STEPS)
+    for word in (*DECLARATIONS, *RESERVED, *OPERATORS, *CONNECTORS, *STEPS, FOR)
 }
 KEYWORD_OF = {terminal: word for word, terminal in _TERMINAL.items()}
 ENDS_VALUE = frozenset(
-    {"NAME", "QUOTED_NAME", "NUMBER", "STRING", "SUPERSCRIPT", "UNIT", "TRUE", "FALSE", "RPAR", "RSQB"}
+    {"NAME", "QUOTED_NAME", "DOTTED_NAME", "NUMBER", "STRING", "SUPERSCRIPT", "UNIT", "TRUE", "FALSE", "RPAR", "RSQB"}
 )
 OPENERS = frozenset({"LBRACE", "LPAR", "OPEN_LIST"})
 CLOSERS = frozenset({"RBRACE", "RPAR", "RSQB"})
 _ENDS_DECLARATION = ENDS_VALUE | {"RBRACE", "_OPEN"}
+_NAMES = ("NAME", "QUOTED_NAME")
 _FOLLOWS_ENTRY_NAME = frozenset({"EQUAL", "TILDE", "COLON", "COMMA", "RBRACE"})
 
 
@@ -41,9 +42,11 @@ class Keywords(PostLex):
             token = tokens[index]
             index += 1
             if token.type == "NAME" and token in _TERMINAL:
-                following = tokens[index].type if index < len(tokens) else ""
+                following = [*(other.type for other in tokens[index : index + 2]), "", ""]
                 if _is_keyword(token, before, previous, following, brackets[-1] if brackets else ""):
                     token.type = _TERMINAL[token]
+            if token.type in _NAMES and index < len(tokens) and tokens[index][0] == ".":
+                token, index = _dotted(tokens, index - 1)
             elif token.type == "OPEN_LIST" and previous in ENDS_VALUE:
                 token, index = _unit(tokens, index - 1)
             if token.type in OPENERS:
@@ -58,20 +61,41 @@ class Keywords(PostLex):
             yield token
 
 
-def _is_keyword(word: str, before: str, previous: str, following: str, bracket: str) -> bool:
+def _is_keyword(word: str, before: str, previous: str, ahead: list[str], bracket: str) -> bool:
+    following = ahead[0]
+    if word == FOR:
+        return bracket in ("", "LPAR") and previous in ENDS_VALUE
     if word in STEPS:
         return previous == "LPAR" and before in ("COLON", "LBRACE", "RPAR")
     if bracket == "LBRACE" and (previous in _ENDS_DECLARATION or previous in ("LBRACE", "COMMA")):
+        if word in ("source", "assumed") and previous not in ("LBRACE", "COMMA"):
+            return following == "STRING" and (previous != "RBRACE" or ahead[1] not in ("LBRACE", "EQUAL"))
         if following in _FOLLOWS_ENTRY_NAME or previous not in ENDS_VALUE:
             return False
-        if word in ("source", "assumed"):
-            return following == "STRING"
         return word in OPERATORS or (word == "as" and following != "LBRACE")
     if word in RESERVED:
         return True
     if not previous:
         return word in DECLARATIONS and following in ("NAME", "QUOTED_NAME", "STRING", "NUMBER", "LPAR")
     return previous in _ENDS_DECLARATION and (not bracket or word in OPERATORS)
+
+
+def _dotted(tokens: list[Token], start: int) -> tuple[Token, int]:
+    """Names, numbers and dots that touch, as one token, and the index after them."""
+    end = start + 1
+    while end < len(tokens) and tokens[end].start_pos == tokens[end - 1].end_pos:
+        token, previous = tokens[end], tokens[end - 1]
+        goes_on = token.type in _NAMES and previous.type not in _NAMES
+        if not goes_on and not (token.type in ("NUMBER", "OTHER") and token[0] == "."):
+            break
+        end += 1
+    while tokens[end - 1] == ".":
+        end -= 1
+    if end == start + 1:
+        return tokens[start], end
+    joined, last = Token.new_borrow_pos("DOTTED_NAME", "".join(tokens[start:end]), tokens[start]), tokens[end - 1]
+    joined.end_pos, joined.end_line, joined.end_column = last.end_pos, last.end_line, last.end_column
+    return joined, end
 
 
 def _unit(tokens: list[Token], start: int) -> tuple[Token, int]:

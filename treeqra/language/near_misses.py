@@ -21,7 +21,7 @@ _BORROWED = {
     ";": "between arguments write a comma; between declarations, a space or a new line",
     "'": 'texts stand in double quotes: "like this"',
     "‘": 'texts stand in double quotes: "like this"',
-    ".": "a name with a dot stands in backticks: `FT1.TOP`",
+    ".": "a dot joins names with no space beside it, as in part.valve.count",
 }
 _NUMBER = r"(?<![\w.])\d+(?:\.\d+)?(?:[eE][-+]?\d+)?"
 
@@ -109,6 +109,10 @@ def _by_token(token: Token, previous: Token | None, expected: set[str], nested: 
         return f"this '{token}' closes nothing", "remove it, or add the bracket that it should close"
     if token in RESERVED and "NAME" in expected and "NUMBER" not in expected:
         return f"'{token}' is a reserved word", f"choose another name, or write `{token}` in backticks"
+    if token.type == "DOTTED_NAME" and "NAME" in expected:
+        return f"unexpected '{token[:40]}'", "a name with a dot stands in backticks here: `FT1.TOP`"
+    if token.type == "_FOR":
+        return "'for' cannot stand here", "it follows a declared name, or ends a call, as in sum(x for TABLE)"
     if token.type == "IF":
         return "'if' cannot stand here", "put the whole if-then-else in parentheses"
     if token.type == "COMPARE" and "AND" in expected:

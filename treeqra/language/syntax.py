@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
 from treeqra.errors import Place
 
 IGNORE = "ignore"
+EACH = "each"
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 
 
@@ -37,7 +38,10 @@ class Text(Expression):
 
 @dataclass(slots=True, eq=False, repr=False)
 class Name(Expression):
+    """`dotted` is its spelling, if it was written as names with dots between them."""
+
     name: str
+    dotted: str = ""
 
 
 @dataclass(slots=True, eq=False, repr=False)
@@ -72,6 +76,17 @@ class Call(Expression):
         return [*self.arguments, *(value for _, value in self.named)]
 
 
+@dataclass(slots=True, eq=False, repr=False)
+class Over(Expression):
+    """`X for a, b`, as the last argument of a call."""
+
+    operand: Expression
+    tables: list[Name]
+
+    def parts(self) -> list[Expression]:
+        return [self.operand]
+
+
 class Provenance(NamedTuple):
     source: str | None = None
     assumed: str | None = None
@@ -96,11 +111,22 @@ class Value(NamedTuple):
 
 
 class Entry(NamedTuple):
-    """One `name = value` of a block."""
+    """One `name = value` of a block. A table's row, or a barrier's state, may have a block of `cells`."""
 
     place: Place
     name: str
     value: Value | None
+    label: str | None = None
+    cells: Sequence[Entry] = ()
+    provenance: Provenance = Provenance()
+
+
+class FromSheet(NamedTuple):
+    """Each of the `columns` is a header, as a text with any unit after it."""
+
+    file: Text
+    options: list[Entry]
+    columns: list[Entry]
 
 
 @dataclass(slots=True, eq=False, repr=False)
@@ -157,6 +183,7 @@ class Declaration:
     label: str | None = None
     value: Value | None = None
     provenance: Provenance = Provenance()  # noqa: RUF009 (immutable)
+    over: Sequence[Name] = field(default=(), kw_only=True)  # The tables after `for`.
 
 
 class Title(Declaration):
@@ -211,7 +238,18 @@ class WithBlock(Declaration):
 
 
 @dataclass(eq=False, repr=False)
-class Barrier(WithBlock):
+class WithRows(WithBlock):
+    """Its entries are its rows, unless those come from a sheet."""
+
+    sheet: FromSheet | None = None
+
+
+class Table(WithRows):
+    keyword = "table"
+
+
+@dataclass(eq=False, repr=False)
+class Barrier(WithRows):
     """An open barrier's forks list any states, and need not sum to 1."""
 
     keyword = "barrier"
@@ -234,6 +272,7 @@ class Criterion(WithBlock):
 class CommonCause(Declaration):
     keyword = "common_cause"
     members: list[Name] = field(default_factory=list)
+    members_over: Sequence[Name] = ()
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -278,7 +317,9 @@ def is_one(value: Value | None) -> bool:
 
 
 def expressions_of(item: Declaration) -> Iterator[Expression]:
-    values = [item.value, *(entry.value for entry in item.entries)] if isinstance(item, WithBlock) else [item.value]
+    entries = item.entries if isinstance(item, WithBlock) else []
+    entries = item.sheet.columns if isinstance(item, WithRows) and item.sheet else entries
+    values = [item.value, *(one.value for entry in entries for one in (entry, *entry.cells))]
     if isinstance(item, Tree):
         for node in subnodes(item.root):
             if isinstance(node, Fork):
@@ -290,9 +331,12 @@ def expressions_of(item: Declaration) -> Iterator[Expression]:
 
 
 def mentions(item: Declaration) -> Iterator[str]:
-    """The names of values and functions in a declaration's expressions."""
+    """The names of values, functions and tables in a declaration."""
+    yield from (table.name for table in (*item.over, *getattr(item, "members_over", ())))
     for expression in subexpressions(*expressions_of(item)):
         if isinstance(expression, Name):
             yield expression.name
         elif isinstance(expression, Call):
             yield expression.function
+        elif isinstance(expression, Over):
+            yield from (table.name for table in expression.tables)

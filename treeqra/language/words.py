@@ -20,11 +20,13 @@ DECLARATIONS = (
     "case",
     "criterion",
     "common_cause",
+    "table",
 )
 # The only words that a name cannot be, unless it stands in backticks. This set must never grow.
 RESERVED = frozenset({"if", "not", "true", "false"})
 OPERATORS = frozenset({"and", "or", "xor", "then", "else"})
 CONNECTORS = frozenset({"from", "of", "as", "open", "source", "assumed"})
+FOR = "for"
 STEPS = frozenset({"given", "set"})
 
 _PASTED = str.maketrans(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from treeqra.language import syntax as s
 from treeqra.language.words import quote, spell_name
@@ -37,7 +37,10 @@ def _write(expression: s.Expression, context: int, out: list[str]) -> Walk[None]
         case s.Text():
             out.append(quote(expression.value))
         case s.Name():
-            out.append(spell_name(expression.name))
+            out.append(expression.dotted or spell_name(expression.name))
+        case s.Over():
+            yield _write(expression.operand, 0, out)
+            out.append(_over(expression.tables))
         case s.Call():
             out.append(f"{spell_name(expression.function)}(")
             prefixes = [""] * len(expression.arguments) + [f"{spell_name(n.name)} = " for n, _ in expression.named]
@@ -101,7 +104,7 @@ def _declaration(item: s.Declaration) -> list[str]:
         return [f"{item.keyword} {quote(item.name)}{closing}"]
     if isinstance(item, s.Require) and item.value:
         return [f"require{label} {item.name}{_provenance(item.value.provenance)}"]
-    head = f"{item.keyword} {spell_name(item.name)}{label}"
+    head = f"{item.keyword} {spell_name(item.name)}{_over(item.over)}{label}"
     match item:
         case s.Tree():
             lines = [f"{head}{' from ' + _names(item.initiators) if item.initiators else ''} {{"]
@@ -109,15 +112,21 @@ def _declaration(item: s.Declaration) -> list[str]:
             return [*lines, "}" + closing]
         case s.Barrier(open=True):
             head += " open"
-        case s.WithBlock() if item.entries or isinstance(item, s.Case):
-            entries = [spell_name(entry.name) + _value(entry.value) for entry in item.entries]
+        case s.WithRows(sheet=s.FromSheet(file, options, columns)):
+            head += f' from "{file.value}"' + f" ({', '.join(map(_entry, options))})" * bool(options) + _block(columns)
+        case s.WithBlock() if item.entries or isinstance(item, s.Case | s.Table):
+            entries = list(map(_entry, item.entries))
             if len(head + ", ".join(entries)) > _WIDTH:
-                return [head + " {", *(f"  {entry}" for entry in entries), "}" + closing]
+                return [
+                    head + " {",
+                    *(f"  {entry}" + "," * isinstance(item, s.Table) for entry in entries),
+                    "}" + closing,
+                ]
             head += f" {{ {', '.join(entries)} }}"
         case s.Function():
             head += f"({_names(item.parameters)})"
         case s.CommonCause():
-            head += f" of {_names(item.members)}"
+            head += f" of {_names(item.members)}{_over(item.members_over)}"
         case s.Result() if item.unit:
             head += f" [{item.unit[0]}]"
     return _wrap(head + _value(item.value) + closing)
@@ -153,7 +162,20 @@ def _node(node: s.Node, lead: str, depth: int, lines: list[str]) -> Walk[None]:
     lines.append(indent + "}")
 
 
-def _names(names: list[s.Name]) -> str:
+def _entry(entry: s.Entry) -> str:
+    label = "" if entry.label is None else f" {quote(entry.label)}"
+    return spell_name(entry.name) + label + _value(entry.value) + _block(entry.cells) + _provenance(entry.provenance)
+
+
+def _block(entries: Sequence[s.Entry]) -> str:
+    return f" {{ {', '.join(map(_entry, entries))} }}" * bool(entries)
+
+
+def _over(tables: Sequence[s.Name]) -> str:
+    return f" for {_names(tables)}" * bool(tables)
+
+
+def _names(names: Sequence[s.Name]) -> str:
     return ", ".join(spell_name(name.name) for name in names)
 
 
@@ -170,3 +192,13 @@ def _provenance(provenance: s.Provenance) -> str:
 def brief(expression: s.Expression) -> str:
     text = expression_text(expression)
     return text if len(text) <= 40 else text[:37] + "..."
+
+
+def setting_text(setting: object) -> str:
+    """A Python value as the language writes it. Pint's quantities are understood."""
+    if hasattr(setting, "magnitude") and hasattr(setting, "units"):
+        return f"{setting_text(setting.magnitude)} [{setting.units:C}]".replace("[dimensionless]", "")
+    plain = setting.tolist() if hasattr(setting, "tolist") else setting
+    if isinstance(plain, list | tuple):
+        return f"[{', '.join(map(setting_text, plain))}]"
+    return str(plain).lower() if isinstance(plain, bool) else str(plain)

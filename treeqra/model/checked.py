@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from treeqra.errors import Diagnostic, InputError, Place, choose_from
 from treeqra.language import syntax as s
+from treeqra.model.dimensions import Axes, Rows
 from treeqra.model.flow import Flow
 from treeqra.model.names import Names
 from treeqra.model.tape import Tape
@@ -17,11 +18,12 @@ from treeqra.model.units import Unit
 
 
 class Override(NamedTuple):
-    """A value from a case or from `--set`."""
+    """A value from a case or from `--set`. One that `exposes` changes nothing, but gives some rows a slot to vary."""
 
     place: Place
     name: str
     value: s.Value
+    exposes: bool = False
 
 
 class Definition(NamedTuple):
@@ -34,6 +36,7 @@ class Definition(NamedTuple):
     term: Term
     provenance: s.Provenance
     chance: int | None = None  # Of an event that is given a probability.
+    changes: tuple[tuple[s.Value, Rows], ...] = ()  # The overrides that count, in order; with no rows, of all.
 
     @property
     def slot(self) -> int | None:
@@ -62,7 +65,10 @@ class FnCriterion(NamedTuple):
 
 
 class Measure(NamedTuple):
-    """One measure, such as `fatalities`, across the consequences that have it."""
+    """One measure, such as `fatalities`, across the consequences that have it.
+
+    A frequency ranges over those axes of its size that the trees add up. The size's other axes are `left_over`.
+    """
 
     names: list[str]
     frequencies: list[int]
@@ -70,6 +76,7 @@ class Measure(NamedTuple):
     unit: Unit
     size_unit: Unit
     never: bool  # No chain ends in any of them, so the unit of their frequencies is open.
+    left_over: Axes
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +98,7 @@ class CheckedModel:
     warnings: list[Diagnostic]
     compiled: Mapping[Hashable, Any]  # All that the compiler worked out, from which it can go on.
     deaths: str  # How the F-N curve reads a mean number of deaths.
+    exposed: Mapping[str, Num]  # The rows that were given slots to vary.
     cases: tuple[str, ...] = ()
     settings: tuple[tuple[str, str], ...] = ()
 
@@ -101,17 +109,14 @@ class CheckedModel:
 
     def label(self, name: str) -> str | None:
         item = self.names.values.get(name)
+        if self.names.tables and not (item and item.label) and (owner := self.names.owner(name)) != name:
+            item = None if owner in self.names.tables else self.names.values[owner]
         return item.label if item else None
-
-    def gate(self, name: str) -> Logical:
-        """A gate, or an event, which is the smallest of fault trees."""
-        found = self.definitions.get(name)
-        if found is None or not isinstance(found.term, Logical) or found.kind not in ("gate", "event"):
-            raise InputError(f"there is no gate '{name}'", hint=choose_from(name, [*self.names.top_gates, *self.gates]))
-        return found.term
 
     def number(self, name: str) -> Num:
         """An input that analyses may vary: a parameter, an initiator, or the chance of an event or a barrier."""
+        if name in self.exposed:
+            return self.exposed[name]
         found = self.definitions.get(name)
         if found and found.kind != "result" and isinstance(found.term, Num):
             if found.term.any_unit and self._has_units_beside(name):
@@ -133,6 +138,6 @@ class CheckedModel:
         alike = (
             d.term
             for key, d in self.definitions.items()
-            if d.kind == kind and (kind != "measure" or key.endswith(f".{measure}"))
+            if d.kind == kind and (kind not in ("measure", "cell") or key.endswith(f".{measure}"))
         )
         return any(isinstance(term, Num) and term.unit.dimension for term in alike)

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from treeqra.library.function import Values
-from treeqra.model.rounding import at_least, equal
+from treeqra.model.rounding import at_least, equal, lowest_equal
 
 LARGEST_POISSON = 1e6
 _VALUES_AT_ONCE = 1 << 22
@@ -30,6 +30,27 @@ def exceedance(rates: Values, means: Values, level: Values, poisson: Values) -> 
 
         found = np.where(poisson, (rates * pdtrc(_next_whole(level) - 1, means)).sum(axis=0), found)
     return found
+
+
+def curve(rates: Values, means: Values, levels: Values, poisson: bool) -> Values:
+    """`exceedance` at many levels, with one number for each consequence."""
+    if poisson:
+        means, which = np.unique(means, return_inverse=True)
+        rates = np.bincount(which, rates)
+        return np.array([exceedance(rates, means, level, True) for level in levels])
+    deadly, sizes = whole(rates, means)
+    order = np.argsort(-sizes)
+    return np.append(0, deadly[order].cumsum())[np.searchsorted(-sizes[order], -lowest_equal(levels), side="right")]
+
+
+def curves(rates: Values, means: Values, levels: Values, poisson: bool) -> Values:
+    """`exceedance` at rising levels, with a column for each sample."""
+    if poisson:
+        return np.array([exceedance(rates, means, level, True) for level in levels])
+    deadly, sizes = whole(rates, means)
+    count, reached = rates.shape[1], np.searchsorted(lowest_equal(levels), sizes, side="right")
+    bins = np.bincount((reached * count + np.arange(count)).ravel(), deadly.ravel(), (len(levels) + 1) * count)
+    return bins.reshape(-1, count)[:0:-1].cumsum(axis=0)[::-1]
 
 
 def worst_ratio(rates: Values, means: Values, anchor: Values, slope: Values, start: Values, poisson: Values) -> Values:
@@ -53,8 +74,11 @@ def _poisson_ratio(rates: Values, means: Values, slope: Values, start: Values) -
         n = np.arange(1, int(reach[waiting[0]] + 12 * math.sqrt(reach[waiting[0]]) + 40))[:, None]
         some, waiting = np.split(waiting, [max(1, _VALUES_AT_ONCE // len(n))])
         log_factorial = np.cumsum(np.log(n), axis=0)
-        pairs = zip(rates[:, some], means[:, some], strict=True)
-        exactly: Values = sum(rate * np.exp(n * np.log(mean) - mean - log_factorial) for rate, mean in pairs)
+        exactly: Values = 0.0
+        step = max(1, _VALUES_AT_ONCE // (len(n) * len(some)))
+        for first in range(0, len(rates), step):
+            rate, mean = (part[first : first + step, None, some] for part in (rates, means))
+            exactly += (rate * np.exp(n * np.log(mean) - mean - log_factorial)).sum(axis=0)
         # Summed from the far end, so that the tail keeps its digits.
         curve = np.cumsum(exactly[::-1], axis=0)[::-1]
         found[some] = np.where((n >= start[some]) & (curve > 0), curve * n ** slope[some], 0).max(axis=0)

@@ -11,13 +11,29 @@ from treeqra.errors import Place
 from treeqra.model.terms import Num
 
 
+class Way(NamedTuple):
+    """One state of a branch; or, with no `state`, all of those that carry values, as a chance or logic in each."""
+
+    state: str | None
+    chance: int | None
+    literal: int
+
+
 class Edge(NamedTuple):
-    """A branch. It has an independent `chance` (a slot), or else the `literal` of its logic."""
+    """A branch. It has an independent `chance` (a slot), or else the `literal` of its logic.
+
+    Those are of the branch as a whole. Where it matters which state was taken, its `ways` stand in their place.
+    """
 
     state: str
     chance: int | None
     literal: int
     to: int
+    ways: tuple[Way, ...] = ()
+    fan: int = 0  # For `each`, the number of its states.
+
+    def split(self, apart: bool) -> tuple[Way, ...]:
+        return self.ways if apart and self.ways else (Way(self.state, self.chance, self.literal),)
 
 
 class Junction(NamedTuple):
@@ -30,13 +46,17 @@ class Junction(NamedTuple):
     edges: tuple[Edge, ...] = ()
     chain: str | None = None
     complete: bool = False  # Exactly one of its edges is taken.
+    axis: int | None = None  # Of a barrier whose states carry values.
 
 
 class Start(NamedTuple):
+    """`rows` is the slot of the initiator in each of its rows, and `rate` their sum."""
+
     initiator: str
     tree: str
     junction: int
     rate: Num
+    rows: int
 
 
 class Route(NamedTuple):
@@ -55,7 +75,7 @@ class Flow:
     roots: dict[str, int] = field(default_factory=dict)  # Every tree's first junction.
     starts: list[Start] = field(default_factory=list)
     frequencies: dict[str, Num] = field(default_factory=dict)  # Of consequences, and of `ignore` if it occurs.
-    chances: dict[str, dict[str, int]] = field(default_factory=dict)  # Of each outcome, by started tree.
+    chances: dict[str, dict[str, int]] = field(default_factory=dict)  # Of each outcome by started tree; they may range.
 
     def below(self, root: int) -> list[int]:
         """The junctions that can be reached, each before those that it leads to."""
@@ -68,7 +88,8 @@ class Flow:
         return sorted(seen, reverse=True)
 
     def is_linked(self, order: list[int]) -> bool:
-        return any(edge.literal != TRUE for index in order for edge in self.junctions[index].edges)
+        edges = (edge for index in order for edge in self.junctions[index].edges)
+        return any(way.literal != TRUE for edge in edges for way in (*edge.split(False), *edge.ways))
 
     def chain_counts(self) -> list[int]:
         counts: list[int] = []

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from treeqra.language import syntax as s
 from treeqra.model.checked import CheckedModel
+from treeqra.model.ranging import axes_of
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -21,13 +22,19 @@ def model_graph(model: CheckedModel) -> nx.MultiDiGraph[Any]:
         graph.add_node(name if item.keyword != "function" else f"{name}()", kind=item.keyword, label=item.label)
 
     def add_uses(node: str, item: s.Declaration) -> None:
-        for used in dict.fromkeys(s.mentions(item)):
+        for used in dict.fromkeys(map(names.owner, s.mentions(item))):
             graph.add_edges_from((node, target, {"kind": "uses"}) for target in (used, f"{used}()") if target in values)
 
     def outcome(name: str) -> str:
         return f"consequence {name}" if name in values else name
 
+    for name, table in names.tables.items():
+        graph.nodes[name].update(rows=names.dimensions[table.axis].rows, columns=tuple(table.columns))
+    for name, found in model.definitions.items():
+        if name in names.values and (axes := axes_of(model.tape, found.term)):
+            graph.nodes[name]["ranges"] = tuple(names.dimensions.names(axes))
     values = set(graph)
+    graph.add_edges_from((event, member, {"kind": "uses"}) for member, (event, _) in names.row_events.items())
     for name, item in names.values.items():
         add_uses(name, item)
     for name, item in names.functions.items():

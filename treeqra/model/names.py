@@ -2,17 +2,42 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
-from treeqra.errors import Place
+from treeqra.errors import InputError, Place, choose_from
 from treeqra.language import syntax as s
 from treeqra.language.calls import uses
 from treeqra.language.document import Document
+from treeqra.model.dimensions import Axes, Dimension, Dimensions, Rows, joined, within
 
+CHANCE, VALUE = "chance", "value"  # The columns of a barrier from a sheet, and of one from `slices`.
 NEVER_USED = "is never used"
 D = TypeVar("D", bound=s.Declaration)
+
+
+class ColumnData(NamedTuple):
+    """A column of plain numbers, texts or truths, which is too long or too far away to be compiled cell by cell."""
+
+    value: s.Value  # As its table declares it. Any unit after it is that of the numbers.
+    cells: list[float] | list[str] | list[bool]
+    origin: str = ""
+    stated_unit: str = ""  # By the sheet.
+
+
+class Table(NamedTuple):
+    """Of a table, or of a barrier whose states carry values. A column with no data has its cells in the text."""
+
+    item: s.WithRows
+    axis: int
+    columns: dict[str, ColumnData | None]
+
+    @property
+    def has_chances(self) -> bool:
+        """Whether it is a barrier whose states are not written out, so that their chances are a column."""
+        return isinstance(self.item, s.Barrier) and not self.item.entries
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +52,47 @@ class Names:
     units: dict[str, s.Declaration] = field(default_factory=dict)
     chains: dict[str, Place] = field(default_factory=dict)
     groups: dict[str, s.CommonCause] = field(default_factory=dict)  # By member.
+    tables: dict[str, Table] = field(default_factory=dict)
+    all_dimensions: list[Dimension] = field(default_factory=list)
+    row_events: dict[str, tuple[str, Rows]] = field(default_factory=dict)  # Members that are rows of one event.
+
+    @cached_property
+    def dimensions(self) -> Dimensions:
+        return Dimensions(self.all_dimensions)
+
+    def axes(self, tables: Iterable[s.Name]) -> Axes:
+        """Of the names after a `for`."""
+        found: list[int] = []
+        for table in tables:
+            if table.name not in self.tables:
+                hint = choose_from(table.name, self.tables) or "declare one with: table NAME { a, b }"
+                raise InputError(f"'{table.name}' is not a table, or a barrier with values", table.place, hint)
+            if self.tables[table.name].axis in found:
+                raise InputError(f"'{table.name}' is listed twice", table.place)
+            found.append(self.tables[table.name].axis)
+        return joined(found)
+
+    def owner(self, name: str) -> str:
+        """The declaration of which a name is a part, such as a row or a column; or else the name itself."""
+        head = name
+        while head and head not in self.values:
+            head = head.rpartition(".")[0]
+        return self.row_events[head][0] if head in self.row_events else head or name
+
+    def key(self, name: str, rows: Rows) -> str:
+        """The flat name of some rows of a value. A cell's row stands between its table and its column."""
+        head, _, column = name.rpartition(".")
+        table = self.tables.get(head)
+        if table and column in table.columns and (own := within(rows, (table.axis,))):
+            name, rows = f"{self.dimensions.key(head, own)}.{column}", tuple(pair for pair in rows if pair not in own)
+        return self.dimensions.key(name, rows)
+
+    def members(self, group: s.CommonCause) -> list[str]:
+        return (
+            [name for name, own in self.groups.items() if own is group]
+            if group.members_over
+            else [m.name for m in group.members]
+        )
 
     def all(self, kind: type[D]) -> list[D]:
         return [item for item in self.document.declarations if isinstance(item, kind)]
@@ -45,7 +111,7 @@ class Names:
         """The gates that no other gate uses, and those that a barrier or a fork asks for by name."""
         gates = self.declared(s.Gate)
         inner, linked = (
-            uses((part for item in items for part in s.expressions_of(item)), self.functions)
-            for items in (gates.values(), (*self.all(s.Barrier), *self.all(s.Tree)))
+            {*map(self.owner, uses((part for item in items for part in s.expressions_of(item)), self.functions))}
+            for items in (gates.values(), (*self.all(s.WithRows), *self.all(s.Tree)))
         )
         return [name for name in gates if name not in inner or name in linked]

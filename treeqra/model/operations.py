@@ -51,12 +51,6 @@ def _deaths_exceedance(*operands: Values) -> Values:
     return np.asarray(deaths.exceedance(frequencies, means, table[0], table[1]))[()]
 
 
-def _fn_ratio(*anchor_slope_start_poisson_frequencies_sizes: Values) -> Values:
-    table = stack(list(anchor_slope_start_poisson_frequencies_sizes))
-    frequencies, means = np.split(table[4:], 2)
-    return np.asarray(deaths.worst_ratio(frequencies, means, *table[:4]))[()]
-
-
 EXCEEDANCES = ("exceedance", "deaths_exceedance")
 PLAIN: dict[str, Callable[..., Values]] = {
     "+": operator.add,
@@ -80,7 +74,6 @@ PLAIN: dict[str, Callable[..., Values]] = {
     "share": lambda part, other, if_none: _choose(part + other > 0, part / (part + other), if_none),
     "exceedance": _exceedance,
     "deaths_exceedance": _deaths_exceedance,
-    "fn_ratio": _fn_ratio,
     "weighted": lambda product, weight, plain: _choose(weight > 0, product / weight, plain),
 }
 
@@ -88,8 +81,6 @@ PLAIN: dict[str, Callable[..., Values]] = {
 def why_not_finite(operation: str, operands: list[Values], where: Values) -> str:
     """The cause of an infinity or a NaN."""
     first = [np.broadcast_to(operand, np.shape(where))[where].flat[0] for operand in operands[:2]]
-    if operation == "fn_ratio":
-        return f"this is too large to compute; a Poisson spread goes up to {deaths.LARGEST_POISSON:,.0f} deaths"
     if (operation == "/" and first[1] == 0) or (operation == "^" and first[0] == 0):
         return "division by zero"
     if operation == "^" and first[0] < 0 and first[1] % 1:

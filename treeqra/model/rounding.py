@@ -15,3 +15,7 @@ def equal(a: Values, b: Values) -> Values:
 
 def at_least(a: Values, b: Values) -> Values:
     return (a > b) | equal(a, b)
+
+
+def lowest_equal(b: Values) -> Values:
+    return b - _ROUNDING * np.abs(b)

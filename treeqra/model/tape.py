@@ -1,41 +1,31 @@
-"""A model's arithmetic as a flat list of steps, each of which fills one slot from earlier ones."""
+"""A model's steps together with its logic, whose variables take their chances from slots.
+
+Logic that ranges is one literal too: a variable whose chance ranges stands for another event in each row. It is split
+into those only where rows meet, as in `all(x for train)`.
+"""
 
 from __future__ import annotations
 
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from copy import copy
 from decimal import Decimal
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from treeqra.engine.circuit import Circuit
-from treeqra.engine.logic import VARIABLE, Logic
+from treeqra.engine.logic import AND, FALSE, TRUE, VARIABLE, Logic
 from treeqra.errors import InputError, Place
-from treeqra.library.function import Function
+from treeqra.model.dimensions import Axes, Dimensions, Rows, axes_in, joined, within
+from treeqra.model.steps import AVERAGES, REARRANGING, CallPlan, Step, Steps
 from treeqra.walk import Walk, finish
 
-MOST_STEPS = 5_000_000
-# Both take a clock and a value. An `average` is written in the model; a `mean` is asked for from outside.
-AVERAGES = ("average", "mean")
-
-
-class Step(NamedTuple):
-    """`operation` is a key of `operations.PLAIN`, or else one that `Evaluation` handles itself."""
-
-    operation: str
-    args: tuple[int, ...] = ()
-    data: Any = None
-    place: Place | None = None
-
-
-class CallPlan(NamedTuple):
-    """For each argument: `("slot", None)`, `("list", length)` or `("fixed", value)`."""
-
-    function: Function
-    layout: tuple[tuple[str, Any], ...]
-    complemented: bool = False
+MOST_ROW_VARIABLES = 200_000
 
 
 class Variable(NamedTuple):
-    """A variable of the logic. `kind` is `event`, `house`, `choice` (of a branch) or `exposure` (to common causes)."""
+    """`kind` is `event`, `house`, `choice` (of a branch), `exposure` (to common causes) or `rows` (a mark on some)."""
 
     name: str
     kind: str
@@ -43,21 +33,21 @@ class Variable(NamedTuple):
     false: int
 
 
-class Tape:
-    """Steps are added until it is frozen, and equal ones are shared."""
-
-    def __init__(self) -> None:
-        self.steps: list[Step] = []
+class Tape(Steps):
+    def __init__(self, dimensions: Dimensions) -> None:
+        super().__init__(dimensions)
         self.logic = Logic()
         self.variables: list[Variable] = []
         self.draws: dict[int, str] = {}  # The slot of each random value, and its name.
-        self.checks: list[int] = []  # Slots that are worth computing only to find fault with the numbers.
+        self.draw_axes: dict[int, Axes] = {}  # Where it is drawn anew for each row.
+        self.origins: dict[int, tuple[int, Rows]] = {}  # For a variable that is some rows of another.
         self.circuits: dict[Any, Circuit] = {}  # A cache, which copies share.
         self.common_nodes = 0  # How much of the logic is the same in every copy.
-        self._shared: dict[tuple[Any, ...], int] = {}
+        self._draw_counts = Counter[str]()
         self._complements: dict[int, int] = {}
+        self._row_variables: dict[tuple[int, Rows], int] = {}
         self._latest: list[int] = []
-        self._frozen = False
+        self._node_axes: list[Axes] = []
 
     def freeze(self) -> None:
         self._frozen, self.common_nodes = True, len(self.logic.kind)
@@ -65,38 +55,12 @@ class Tape:
 
     def copy(self) -> Tape:
         """One that can grow, with the same slots for the same steps."""
-        other = Tape()
-        other.steps, other.variables, other.logic = self.steps.copy(), self.variables.copy(), self.logic.copy()
-        other.draws, other.checks = self.draws.copy(), self.checks.copy()
-        other.circuits, other.common_nodes = self.circuits, self.common_nodes
-        other._shared, other._complements = self._shared.copy(), self._complements.copy()
+        other = copy(self)
+        vars(other).update(
+            {key: part.copy() for key, part in vars(self).items() if isinstance(part, list | dict | Logic)}
+        )
+        other.circuits, other._frozen = self.circuits, False
         return other
-
-    def check(self, slot: int) -> int:
-        self.checks.append(slot)
-        return slot
-
-    def add_unique(self, operation: str, args: Sequence[int] = (), data: Any = None, place: Place | None = None) -> int:
-        assert not self._frozen
-        if len(self.steps) >= MOST_STEPS:
-            raise InputError(f"the model needs more than {MOST_STEPS:,} steps of arithmetic", place)
-        self.steps.append(Step(operation, tuple(args), data, place))
-        return len(self.steps) - 1
-
-    def add(self, operation: str, args: Sequence[int] = (), data: Any = None, place: Place | None = None) -> int:
-        # The place is part of the key, so that an error is reported where it happened.
-        key = (operation, tuple(args), data, place)
-        if key not in self._shared:
-            self._shared[key] = self.add_unique(operation, args, data, place)
-        return self._shared[key]
-
-    def constant(self, value: float) -> int:
-        return self.add("constant", data=value)
-
-    def total(self, slots: Sequence[int], place: Place | None = None) -> int:
-        if len(slots) < 2:
-            return slots[0] if slots else self.constant(0.0)
-        return self.add("sum", slots, place=place)
 
     def rest(self, chances: Sequence[int]) -> int:
         """What the chances leave of 1."""
@@ -104,16 +68,107 @@ class Tape:
             return self.complement(chances[0]) if chances else self.constant(1.0)
         return self.add("rest", [*chances, *map(self.complement, chances)])
 
-    def is_constant(self, slot: int, value: float) -> bool:
-        return self.steps[slot][:3] == ("constant", (), value)
+    def draw(self, owner: str, args: Sequence[int], plan: CallPlan, place: Place, axes: Axes) -> int:
+        """A random value, drawn anew for each row of the axes."""
+        slot = self.add_unique("call", args, plan, place, axes)
+        self._draw_counts[owner] += 1
+        self.draws[slot] = owner + f"#{self._draw_counts[owner]}" * (self._draw_counts[owner] > 1)
+        self.draw_axes.update({slot: axes} if axes else {})
+        return slot
+
+    def forget_draws(self, slots: Iterable[int]) -> None:
+        for slot in slots:
+            self._draw_counts[self.draws.pop(slot).partition("#")[0]] -= 1
 
     def variable(self, name: str, kind: str, true: int, false: int | None = None) -> int:
         """A new variable's literal."""
-        self.variables.append(Variable(name, kind, true, self.complement(true) if false is None else false))
+        false = self.complement(true) if false is None else false
+        self.variables.append(
+            Variable(name, kind, self.spread(true, self.axes[false]), self.spread(false, self.axes[true]))
+        )
         return self.logic.variable(len(self.variables) - 1)
 
+    def in_rows(self, marks: Any, axes: Axes) -> int:
+        """A literal that is true in the marked rows."""
+        if np.all(marks) or not np.any(marks):
+            return TRUE if np.all(marks) else FALSE
+        return self.variable("", "rows", self.array(marks, axes))
+
+    def by_row(self, literals: Sequence[int], axis: int) -> int:
+        """From a literal for each row."""
+        alike = defaultdict(list)
+        for row, literal in enumerate(literals):
+            alike[self.logic_row(literal, ((axis, row),))].append(row)
+        rows = np.arange(len(literals))
+        return self.logic.any_of(
+            self.logic.all_of([self.in_rows(np.isin(rows, own), (axis,)), literal]) for literal, own in alike.items()
+        )
+
+    def logic_axes(self, literal: int) -> Axes:
+        logic = self.logic
+        for node in range(len(self._node_axes), abs(literal) + 1) if self.dimensions else ():
+            if logic.kind[node] == VARIABLE:
+                self._node_axes.append(self.axes[self.variables[logic.number[node]].true])
+            else:
+                self._node_axes.append(joined(*(self._node_axes[abs(arg)] for arg in logic.args[node])))
+        return self._node_axes[abs(literal)] if self.dimensions else ()
+
+    def _axes_of(self, step: Step) -> Axes:
+        return self.logic_axes(step.data) if step.operation == "logic" else super()._axes_of(step)
+
+    def logic_row(self, literal: int, rows: Rows) -> int:
+        """What a piece of logic is in some rows."""
+        return finish(self._logic_row(literal, rows, {}))
+
+    def _logic_row(self, literal: int, rows: Rows, images: dict[int, int]) -> Walk[int]:
+        node, logic = abs(literal), self.logic
+        if not within(rows, self.logic_axes(node)):
+            return literal
+        if node not in images and logic.kind[node] == VARIABLE:
+            images[node] = self._row_variable(logic.number[node], within(rows, self.logic_axes(node)))
+        elif node not in images:
+            args = []
+            for arg in logic.args[node]:
+                args.append((yield self._logic_row(arg, rows, images)))
+                if args[-1] == FALSE and logic.kind[node] == AND:  # Spares the other rows' logic.
+                    break
+            images[node] = logic.like(logic, node, args)
+        return images[node] if literal > 0 else -images[node]
+
+    def _row_variable(self, number: int, rows: Rows) -> int:
+        origin, earlier = self.origins.get(number, (number, ()))
+        name, kind, true, false = self.variables[origin]
+        rows = tuple(sorted((*earlier, *rows)))
+        if kind == "rows":
+            marks = self.steps[true].data[self.dimensions.cut(rows, self.axes[true])]
+            if marks.all() or not marks.any():
+                return TRUE if marks.all() else FALSE
+        if (origin, rows) not in self._row_variables:
+            if len(self._row_variables) >= MOST_ROW_VARIABLES:
+                raise InputError(f"the logic has more than {MOST_ROW_VARIABLES:,} events once its rows are written out")
+            self.origins[len(self.variables)] = origin, rows
+            self._row_variables[origin, rows] = self.variable(
+                name and self.dimensions.key(name, rows), kind, self.row(true, rows), self.row(false, rows)
+            )
+        return self._row_variables[origin, rows]
+
     def probability(self, literal: int) -> int:
-        return self.add("logic", data=literal)
+        """One step solves all rows alike, unless their logic differs, or one row meets an event of another."""
+        if not self.logic_axes(literal) or (axis := self._uneven_axis(literal)) is None:
+            return self.add("logic", data=literal)
+        rows = self.dimensions.each((axis,))
+        return self.stacked([self.probability(self.logic_row(literal, row)) for row in rows], axis)
+
+    def _uneven_axis(self, literal: int) -> int | None:
+        fixed: dict[int, Axes] = {}
+        for number in self.logic.variables([literal]):
+            _, kind, true, _ = self.variables[number]
+            if kind == "rows":
+                return self.axes[true][0]
+            origin, rows = self.origins.get(number, (number, ()))
+            if kind != "house" and fixed.setdefault(origin, axes_in(rows)) != axes_in(rows):
+                return min({*fixed[origin]} ^ {*axes_in(rows)})
+        return None
 
     def complement(self, slot: int) -> int:
         """The slot of `1 - x`, found without subtracting wherever the way x was made allows it."""
@@ -125,6 +180,16 @@ class Tape:
         operation, args, data, place = self.steps[slot]
         if operation == "constant":
             found = self.constant(float(1 - Decimal(repr(data))))
+        elif operation == "array":
+            rest = 1 - data
+            near = (rest > 0) & (rest < 1e-3)
+            rest[near] = [float(1 - Decimal(repr(value))) for value in data[near].tolist()]
+            found = self.array(rest, self.axes[slot])
+        elif operation in REARRANGING:
+            complements = []
+            for arg in args:
+                complements.append((yield self._complement(arg)))
+            found = self.add(operation, complements, data)
         elif operation == "one_minus":
             found = args[0]
         elif operation in ("named", "chance"):
@@ -135,12 +200,12 @@ class Tape:
         elif operation == "normalised":
             found = self.add("left_over", ((yield self._complement(args[0])), args[1]))
         elif operation == "logic":
-            found = self.probability(-data)
+            found = self.add("logic", data=-data)
         elif operation == "call" and data.function.complement and not data.complemented:
             found = self.add(operation, args, data._replace(complemented=True), place)
         else:
             found = self.add("-", (self.constant(1.0), slot), place=place)
-        self._complements[slot] = found
+        self._complements[slot] = found = self.spread(found, self.axes[slot])
         return found
 
     def needed(self, slots: Iterable[int], operands: Callable[[int], Iterable[int]] | None = None) -> list[int]:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from treeqra.library.function import Values
+from treeqra.model.dimensions import Axes
 from treeqra.model.units import ONE, Unit
 
 
@@ -22,15 +24,27 @@ class Relation(NamedTuple):
 
 
 class Logical(NamedTuple):
-    """`slot` holds 1 or 0 if the truth follows from the parameters, and is missing if it is a matter of chance."""
+    """`slot` holds 1 or 0 if the truth follows from the parameters, and is missing if it is a matter of chance.
+
+    It ranges over `axes` even where its literal is the same in every row.
+    """
 
     literal: int
     slot: int | None = None
     comparison: Relation | None = None
+    axes: Axes = ()
 
 
 class Listing(NamedTuple):
     items: tuple[Num, ...]
 
 
-Term = Num | Logical | Listing | str
+class Texts(NamedTuple):
+    """A text in each row. `choices` has each different one, and `picks` each row's position among those."""
+
+    choices: tuple[str, ...]
+    picks: Values
+    axes: Axes
+
+
+Term = Num | Logical | Listing | Texts | str

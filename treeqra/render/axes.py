@@ -36,9 +36,9 @@ def line_style(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "linestyle": _DASHES[index % len(_DASHES)]}
 
 
-def bar_axes(figure: Any, names: Sequence[str], each: float = 0.3) -> Any:
+def bar_axes(figure: Any, names: Sequence[str], each: float = 0.3, position: tuple[int, ...] = ()) -> Any:
     figure.set_figheight(1.7 + each * len(names))
-    axes = figure.subplots()
+    axes = figure.add_subplot(*position)
     axes.set_yticks(range(len(names)), [literal(name, 36) for name in names])
     axes.set_ylim(len(names) - 0.4, -0.6)
     axes.grid(axis="y", visible=False)

@@ -42,7 +42,7 @@ class Column(NamedTuple):
 
 @dataclass
 class Table:
-    """People are shown the first `most` rows; data formats get them all."""
+    """People are shown `most` rows: the first, or if it is `thinned` some of all. Data formats get every row."""
 
     key: str
     title: str
@@ -50,6 +50,7 @@ class Table:
     rows: Sequence[Sequence[Any]]
     note: str = ""
     most: int = _MOST_ROWS_FOR_PEOPLE
+    thinned: bool = False
 
     def __post_init__(self) -> None:
         """Drops empty columns, and moves a `Unit` column into the headings marked `*` if every row has the same."""
@@ -59,16 +60,18 @@ class Table:
             if len(units := {row[index] for row in self.rows}) == 1:
                 shared = units.pop()
                 kept.remove(index)
-        self.rows = [[row[i] for i in kept] for row in self.rows]
+        if len(kept) < len(self.columns):
+            self.rows = [[row[i] for i in kept] for row in self.rows]
         self.columns = [c._replace(unit=shared) if c.unit == "*" else c for c in (self.columns[i] for i in kept)]
 
     def for_people(self) -> tuple[list[list[str]], str]:
         """The rows as text, and the note under them."""
-        rows = [
-            [column.show(value) for column, value in zip(self.columns, row, strict=True)]
-            for row in self.rows[: self.most]
-        ]
-        cut = f"The first {self.most:,} of {len(self.rows):,} rows; CSV, XLSX and JSON have them all."
+        shown = self.rows[: self.most]
+        if self.thinned and len(self.rows) > self.most:
+            shown = [self.rows[index * (len(self.rows) - 1) // (self.most - 1)] for index in range(self.most)]
+        rows = [[column.show(value) for column, value in zip(self.columns, row, strict=True)] for row in shown]
+        which = "Only" if self.thinned else "The first"
+        cut = f"{which} {self.most:,} of {len(self.rows):,} rows; CSV, XLSX and JSON have them all."
         return rows, printable(" ".join(filter(None, [cut * (len(self.rows) > self.most), self.note])))
 
 

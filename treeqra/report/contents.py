@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
@@ -17,6 +17,7 @@ from treeqra.analysis.run import Run, quantify
 from treeqra.analysis.sample import Sample, sample
 from treeqra.analysis.sensitivity import Sensitivity, sensitivity
 from treeqra.analysis.shared.cases import Choice, case_name
+from treeqra.analysis.shared.splits import Split, split_by, splittable
 from treeqra.analysis.shared.targets import main_target
 from treeqra.budget import current, within
 from treeqra.compiler.working_copy import WorkingCopy
@@ -34,6 +35,7 @@ _MOST_GATES = 32
 _MOST_PAGES = 60
 _MOST_CASES = 12
 _MOST_SAMPLED_VALUES = 5e8
+_ROWS_FOR_A_STEP = 4
 _PART_MEGABYTES = 1000  # Memory, not time, stops a part that is too big, so that every machine leaves out the same.
 
 
@@ -44,6 +46,8 @@ class Contents:
     run: Run
     source: str | None
     risk: Risk | None
+    splits: dict[str, list[Split]]
+    by: Sequence[str]
     trees: list[EventTree]
     bow_ties: list[BowTie]
     fault_pages: list[Box]
@@ -63,7 +67,7 @@ class Contents:
     omissions: list[str]
 
 
-def gather_contents(base: CheckedModel, model: WorkingCopy, n: int, seed: int) -> Contents:
+def gather_contents(base: CheckedModel, model: WorkingCopy, n: int, seed: int, by: Sequence[str] = ()) -> Contents:
     check_sampling(n, seed)
     run = quantify(model)
     omissions: list[str] = []
@@ -94,14 +98,17 @@ def gather_contents(base: CheckedModel, model: WorkingCopy, n: int, seed: int) -
         if len(t.paths) < t.count
     )
     linked = {stage.question.gate for tree in trees for path in tree.paths for stage in path.stages}
-    gates = first(sorted(run.gates, key=lambda gate: gate not in linked), _MOST_GATES, "fault trees")
+    gates = first(sorted(run.gates, key=lambda gate: model.names.owner(gate) not in linked), _MOST_GATES, "fault trees")
     pages, undrawn = part("the fault-tree diagrams", fault_tree_pages, model, gates, _MOST_PAGES) or ([], 0)
     if undrawn:
         omissions.append(f"After {_MOST_PAGES} fault-tree pages, {undrawn:,} transfers are not drawn; use draw --gate.")
     target, uncertain = main_target(model), bool(model.tape.draws)
-    if uncertain and n * len(model.tape.steps) > _MOST_SAMPLED_VALUES:
+    if uncertain and n * (len(model.tape.steps) + model.tape.width() // _ROWS_FOR_A_STEP) > _MOST_SAMPLED_VALUES:
         omissions.append("Left out the uncertainty: the model is too big for so many samples; ask for fewer with -n.")
         uncertain = False
+    splits = {name: split_by(model, [name]) for name in by}
+    for name in () if by else splittable(model):
+        splits[name] = part(f"the split by {name}", split_by, model, [name]) or []
     cases = first(list(model.names.cases), _MOST_CASES, "cases")
     document = model.names.document
 
@@ -120,6 +127,8 @@ def gather_contents(base: CheckedModel, model: WorkingCopy, n: int, seed: int) -
         run=run,
         source=model.names.title.provenance.source if model.names.title else None,
         risk=part("the risk to life", risk, model, run=run) if model.fatalities else None,
+        splits=splits,
+        by=by,
         trees=trees,
         bow_ties=[tie for name in started if (tie := part(f"the bow-tie of {name}", bow_tie, model, name))],
         fault_pages=pages,

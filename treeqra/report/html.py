@@ -16,15 +16,17 @@ from typing import Any, NamedTuple, TypeVar
 from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
 
-from treeqra.analysis.run import Verdict
+from treeqra.analysis.sample import Band
 from treeqra.analysis.shared.answer import Answer
+from treeqra.analysis.shared.verdicts import Verdict
 from treeqra.diagrams.bow_tie_layout import draw_bow_tie, split_bow_tie
 from treeqra.diagrams.canvas import Canvas
 from treeqra.diagrams.event_tree_layout import draw_event_tree, split_event_tree
 from treeqra.diagrams.fault_tree_layout import draw_fault_tree
 from treeqra.diagrams.pictures import picture
 from treeqra.render import numbers
-from treeqra.render.answers.common import time_line, title_of
+from treeqra.render.answers.common import deciding, time_line, title_of
+from treeqra.render.answers.rows import split_table
 from treeqra.render.lookup import printout_of
 from treeqra.render.markup import table_html
 from treeqra.render.plots import plotted
@@ -70,6 +72,13 @@ def report_html(found: Contents) -> str:
         tables=_tables,
         chain_marks=[_chain_mark(chain.tree, chain.number, found) for chain in run.chains],
         drivers=_drivers(found),
+        verdicts=_verdicts(found),
+        worksheets=[key for key in _tables(run) if key.startswith("worksheet")],
+        splits=[
+            (split_table(parts), _plot(replace(run, by=parts), f"by{index}", f"The totals by {name}"))
+            for index, (name, parts) in enumerate(found.splits.items())
+            if parts
+        ],
         event_trees=list(_event_trees(found)),
         bow_ties=list(_bow_ties(found)),
         fault_trees=[
@@ -103,6 +112,12 @@ def _table(table: Table, marks: Sequence[str] = (), most: int | None = None) -> 
     return Markup(f'<div class="table">{table_html(replace(table, most=most or table.most), marks)}</div>')
 
 
+def _verdicts(found: Contents) -> list[tuple[Verdict, str, float | None]]:
+    """With the share of the samples in which each holds."""
+    held = {one.text: one.probability for one in found.sample.requirements} if found.sample else {}
+    return [(verdict, extent, held.get(verdict.text)) for verdict, extent in deciding(found.run.requirements)]
+
+
 def _margin(verdict: Verdict, of_curve: bool) -> str:
     if verdict.ratio is None or verdict.value is None or verdict.limit is None:
         return ""
@@ -121,6 +136,7 @@ def _command(found: Contents) -> str:
     """Built from the request rather than copied from the shell, so that the same inputs give the same bytes."""
     words = ["treeqra", "report", *found.named, *(word for case in found.run.cases for word in ("--case", case))]
     words += (word for name, text in found.settings for word in ("--set", f"{name}={text}"))
+    words += (word for name in found.by for word in ("--by", name))
     return shlex.join([*words, "-n", str(found.n), "--seed", str(found.seed), "-o", "report.html"])
 
 
@@ -193,17 +209,19 @@ def _plots(found: Contents) -> dict[str, Picture]:
         "cases": (found.cases, "The cases side by side"),
     }
     band = sample.fn_band if sample else None
-    drawn = {
-        key: (plotted(answer, "svg", False, band if key == "fn" else None), caption)
+    return {
+        key: _plot(answer, key, caption, band if key == "fn" else None)
         for key, (answer, caption) in wanted.items()
         if answer
     }
+
+
+def _plot(answer: Answer, key: str, caption: str, band: Band | None = None) -> Picture:
     # Matplotlib names a marker by its shape, so two plots would define the same id.
-    own_ids = r'(<(?:path|clipPath) id="|xlink:href="#|clip-path="url\(#)'
-    return {
-        key: Picture(_inline(re.sub(own_ids.encode(), rb"\1" + key.encode(), svg), caption), caption)
-        for key, (svg, caption) in drawn.items()
-    }
+    own_ids = rb'(<(?:path|clipPath) id="|xlink:href="#|clip-path="url\(#)'
+    return Picture(
+        _inline(re.sub(own_ids, rb"\1" + key.encode(), plotted(answer, "svg", False, band)), caption), caption
+    )
 
 
 def _inputs(found: Contents) -> dict[str, Table]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, field, fields, is_dataclass
+from functools import cache
 from typing import Any
 
 from treeqra.compiler.working_copy import WorkingCopy
@@ -72,7 +73,7 @@ def heading(model: WorkingCopy, *warnings: Iterable[Diagnostic], varied: Contain
 def timing(model: WorkingCopy) -> tuple[Figure | None, str | None]:
     """An answer's `mission_time` and `time_basis`."""
     found = model.definitions.get("mission_time")
-    if found and isinstance(found.term, Num):
+    if found and isinstance(found.term, Num) and not model.tape.axes[found.term.slot]:
         slot, unit, _ = found.term
         time = float(unit.show(Evaluation(model.tape, [slot], raising=False)[slot]))
         return Figure(time, str(unit)), "mean" if model.averaged else "moment"
@@ -83,15 +84,22 @@ def timing(model: WorkingCopy) -> tuple[Figure | None, str | None]:
 def plain(value: Any) -> Any:
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None if math.isnan(value) else str(float(value))
+    if names := _json_fields(type(value)):  # type: ignore[arg-type]
+        return {name: plain(getattr(value, name)) for name in names}
     if isinstance(value, Diagnostic):
         return value.to_dict()
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
-    if is_dataclass(value):
-        return {f.name: plain(getattr(value, f.name)) for f in fields(value) if f.metadata.get("json", True)}
     return value
+
+
+@cache
+def _json_fields(kind: type) -> list[str]:
+    if kind is Diagnostic or not is_dataclass(kind):
+        return []
+    return [one.name for one in fields(kind) if one.metadata.get("json", True)]
 
 
 def ratio(part: float, whole: float) -> float:

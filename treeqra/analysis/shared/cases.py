@@ -67,7 +67,7 @@ def case_names(given: str | Iterable[str] | None) -> list[str]:
         return [] if given is None else [given]
     names = list(given) if isinstance(given, Iterable) else [given]
     if not all(isinstance(name, str) for name in names):
-        raise InputError("a case is given by its name, as a text")
+        raise InputError("a case, a table or a barrier is given by its name, as a text")
     return list(map(str, names))
 
 

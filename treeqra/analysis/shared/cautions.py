@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
 
+import numpy as np
+
 from treeqra.analysis.shared.targets import Target
 from treeqra.compiler.working_copy import WorkingCopy
 from treeqra.errors import Diagnostic, Place
 from treeqra.evaluation.evaluator import Evaluation
 from treeqra.library.reliability import periodic_test
-from treeqra.model.tape import AVERAGES
+from treeqra.model.steps import AVERAGES
 
 
 def between_tests(model: WorkingCopy, targets: Iterable[Target]) -> Iterator[Diagnostic]:
@@ -43,12 +45,12 @@ def doubts_of_deaths(model: WorkingCopy, values: Evaluation, verdicts: Mapping[s
     flipped = {slot: float(rule != "poisson") for slot, rule in rules.items()}
     other = Evaluation(tape, verdicts.values(), known | flipped, raising=False)
     for text, slot in verdicts.items() if not other.faulty().any() else ():
-        if other[slot] != values[slot]:
+        if np.any(other[slot] != values[slot]):
             spread = any(rules.get(part) == "poisson" for part in tape.needed([slot]))
             how = "each mean is taken as it stands" if spread else "each mean is spread over whole numbers (Poisson)"
             message = (
                 f"the verdict on '{text}' depends on how deaths are counted: "
-                f"it is {'met' if other[slot] else 'not met'} if {how}"
+                f"it is {'met' if np.all(other[slot]) else 'not met'} if {how}"
             )
             yield Diagnostic("warning", message, tape.steps[slot].place, 'see deaths = "poisson", and risk --deaths')
 

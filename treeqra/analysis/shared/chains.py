@@ -5,28 +5,50 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import treeqra.defaults as defaults
+from treeqra.compiler.paths import edge_axes
 from treeqra.compiler.totals import totals
 from treeqra.compiler.working_copy import WorkingCopy
 from treeqra.engine.logic import TRUE
-from treeqra.model.flow import Edge, Flow, Route, Start
+from treeqra.model.dimensions import Axes, joined, without
+from treeqra.model.flow import Flow, Route, Start, Way
 from treeqra.model.tape import Tape
 
 _STEPS_PER_CHAIN = 200  # On average: very long chains use the limit up sooner.
 
 
 class Reach(NamedTuple):
-    """What a path has gathered: the product of its independent chances, and the conjunction of its logic."""
+    """What a path has gathered: the product of its independent chances, and the conjunction of its logic.
+
+    It has a part in each state of the barriers whose axes are `open`.
+    """
 
     chance: int
     literal: int = TRUE
+    open: Axes = ()
 
-    def after(self, edge: Edge, tape: Tape) -> Reach:
-        if edge.chance is not None:
-            return Reach(tape.add("*", (self.chance, edge.chance)), self.literal)
-        return Reach(self.chance, tape.logic.all_of([self.literal, edge.literal]))
+    def after(self, way: Way, tape: Tape) -> Reach:
+        if way.chance is not None:
+            return self._replace(chance=tape.add("*", (self.chance, way.chance)))
+        return self._replace(literal=tape.logic.all_of([self.literal, way.literal]))
 
-    def slot(self, tape: Tape) -> int:
-        return self.chance if self.literal == TRUE else tape.add("*", (self.chance, tape.probability(self.literal)))
+    def slot(self, tape: Tape, kept: Axes = ()) -> int:
+        slot = self.chance if self.literal == TRUE else tape.add("*", (self.chance, tape.probability(self.literal)))
+        return tape.reduced("sum", tape.spread(slot, self.open), without(self.open, kept))
+
+
+def reaches(tape: Tape, route: Route, kept: Axes = ()) -> list[Reach]:
+    """At the start, and after each step. `kept` has the barriers whose states are wanted at the end."""
+    later = [kept] * (len(route.steps) + 1)
+    for index in reversed(range(len(route.steps))) if tape.dimensions else ():
+        later[index] = joined(later[index + 1], edge_axes(tape, route.steps[index][1]))
+    found = [Reach(tape.constant(1.0))]
+    for (junction, edge), needed in zip(route.steps, later[1:], strict=True):
+        (way,) = edge.split(junction.axis in needed)
+        reach = found[-1].after(way, tape)
+        opened = joined(reach.open, () if junction.axis is None or way.state is not None else (junction.axis,))
+        done = without(opened, (*needed, *tape.logic_axes(reach.literal)))
+        found.append(Reach(tape.reduced("sum", reach.chance, done), reach.literal, without(opened, done)))
+    return found
 
 
 class Listed(NamedTuple):
@@ -58,13 +80,18 @@ def list_chains(model: WorkingCopy, limit: int) -> tuple[list[Listed], int]:
             if len(listed) >= limit or steps > max(limit, defaults.CHAINS_LISTED) * _STEPS_PER_CHAIN:
                 return listed, total
             steps += len(route.steps)
-            reach = Reach(tape.constant(1.0))
-            for _, edge in route.steps:
-                reach = reach.after(edge, tape)
+            chance = tape.weighted_mean(reaches(tape, route)[-1].slot(tape), start.rows)
             names = [*(junction.chain for junction, _ in route.steps), route.end.chain]
-            slots = model.shown(reach.slot(tape), start.rate.slot), model.shown(start.rate.slot)
+            slots = model.shown(chance, start.rate.slot), model.shown(start.rate.slot)
             listed.append(Listed(chain_name(model, start.tree, names, number), number, route, *slots))
     return listed, total
+
+
+def chain_mean(model: WorkingCopy, chain: Listed, size: int) -> int:
+    """The slot of a measure's mean on one chain, weighted by frequency."""
+    tape, axes = model.tape, model.tape.axes[size]
+    rates = tape.add("*", (chain.route.start.rows, reaches(tape, chain.route, axes)[-1].slot(tape, axes)))
+    return model.shown(tape.weighted_mean(size, rates), tape.reduced("sum", rates, tape.axes[rates]))
 
 
 def coverage(model: WorkingCopy, start: Start) -> tuple[int, int] | None:
@@ -76,11 +103,13 @@ def coverage(model: WorkingCopy, start: Start) -> tuple[int, int] | None:
     entering, index = Reach(tape.constant(1.0)), start.junction
     while flow.junctions[index].kind in ("given", "link"):
         (edge,) = flow.junctions[index].edges
-        entering, index = entering.after(edge, tape), edge.to
+        entering, index = entering.after(edge.split(False)[0], tape), edge.to
     if all(one.complete or one.kind in ("link", "end") for one in map(flow.junctions.__getitem__, flow.below(index))):
         return None
     held = tape.total([slot for name, slot in flow.chances[start.tree].items() if name in flow.frequencies])
-    return model.shown(held), model.shown(entering.slot(tape))
+    return model.shown(tape.weighted_mean(held, start.rows)), model.shown(
+        tape.weighted_mean(entering.slot(tape), start.rows)
+    )
 
 
 def any_chain(model: WorkingCopy, start: Start) -> int | None:
@@ -93,4 +122,4 @@ def any_chain(model: WorkingCopy, start: Start) -> int | None:
     ):
         return None
     alike = Flow([one._replace(name="" if one.kind == "end" else one.name, chain=None) for one in flow.junctions])
-    return model.shown(totals(model.tape, alike, start.junction)[""])
+    return model.shown(model.tape.weighted_mean(totals(model.tape, alike, start.junction)[""], start.rows))

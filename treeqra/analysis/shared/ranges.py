@@ -23,7 +23,7 @@ def split_setting(text: str, example: str) -> tuple[str, str]:
     name, equals, value = text.partition("=")
     if not equals or not name.strip() or not value.strip():
         raise InputError(f"'{text}' is not NAME=VALUE", hint=f"write it like {example}")
-    return canonical(name.strip().strip("`")), value.strip()
+    return canonical(name.strip().replace("`", "")), value.strip()
 
 
 def _numbers(model: WorkingCopy, texts: list[str], origin: str, unit: Unit) -> list[float]:

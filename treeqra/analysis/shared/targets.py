@@ -3,21 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from itertools import islice
 from typing import Any, NamedTuple
 
 from treeqra.compiler import kinds
-from treeqra.compiler.overrides import setting_text
 from treeqra.compiler.working_copy import WorkingCopy
-from treeqra.errors import InputError, Place, Source, choose_from
+from treeqra.errors import Diagnostic, InputError, Place, Source, choose_from
 from treeqra.evaluation.evaluator import Evaluation
 from treeqra.language import syntax as s
 from treeqra.language.words import canonical
+from treeqra.language.writer import setting_text
 from treeqra.library.function import Values
+from treeqra.loading import exposing
+from treeqra.model.dimensions import axes_in, without
+from treeqra.model.ranging import axes_of, probability_of
 from treeqra.model.terms import Num, Term
 from treeqra.model.units import ONE, Unit
 
 
 class Target(NamedTuple):
+    """Its slot may range, unless it comes from `choose_target`."""
+
     kind: str
     name: str
     slot: int
@@ -34,7 +40,8 @@ def evaluate(
 
 def gate_target(model: WorkingCopy, name: str) -> Target:
     name = canonical(name)
-    return Target("gate", name, model.shown(model.tape.probability(model.gate(name).literal)), ONE, model.label(name))
+    slot = model.shown(probability_of(model.tape, model.gate(name)))
+    return Target("gate", model.names.key(*model.locate(name) or (name, ())), slot, ONE, model.label(name))
 
 
 def consequence_target(model: WorkingCopy, name: str) -> Target:
@@ -53,10 +60,12 @@ def consequence_target(model: WorkingCopy, name: str) -> Target:
 def result_target(model: WorkingCopy, name: str) -> Target:
     """A result, or failing that a gate, a consequence, a chain or a parameter of that name."""
     name = canonical(name)
-    found = model.definitions.get(name)
+    key, rows = model.locate(name) or ("", ())
+    found = model.definitions.get(key)
     if found and (found.kind == "result" or name not in model.flow.frequencies):
         if isinstance(found.term, Num):
-            return Target("result", name, model.shown(found.term.slot), found.term.unit, found.label)
+            slot = model.tape.row(model.shown(found.term.slot), rows)
+            return Target("result", model.names.key(key, rows), slot, found.term.unit, found.label)
         return gate_target(model, name)
     if name in model.flow.frequencies or name in model.names.chains:
         return consequence_target(model, name)
@@ -73,12 +82,14 @@ def all_targets(model: WorkingCopy) -> list[Target]:
 
 
 def main_target(model: WorkingCopy) -> Target | None:
-    """The first result that a requirement limits, else `risk`, else the first result, else the only top gate."""
-    by_slot = {found.slot: name for name, found in model.results.items()}
+    """The first result that a requirement limits, else `risk`, else the first result, else the only top gate.
+
+    One that ranges is chosen only if no other is there.
+    """
+    plain = [name for name, found in model.results.items() if not model.tape.axes[found.slot]] or list(model.results)
+    by_slot = {model.results[name].slot: name for name in plain}
     limited = [need.comparison.left.slot for need in model.requirements if need.comparison]
-    if names := [by_slot[slot] for slot in limited if slot in by_slot] or sorted(
-        model.results, key=lambda n: n != "risk"
-    ):
+    if names := [by_slot[slot] for slot in limited if slot in by_slot] or sorted(plain, key=lambda n: n != "risk"):
         return result_target(model, names[0])
     return gate_target(model, model.names.top_gates[0]) if len(model.names.top_gates) == 1 else None
 
@@ -89,14 +100,54 @@ def choose_target(
     if sum(name is not None for name in (result, gate, consequence)) > 1:
         raise InputError("ask about one thing at a time: a gate, a consequence or a result")
     if gate is not None:
-        return gate_target(model, gate)
+        return one_row(model, gate_target(model, gate))
     if consequence is not None:
         return consequence_target(model, consequence)
     target = main_target(model) if result is None else result_target(model, result)
     if target is None:
         known = [*model.names.top_gates, *model.flow.frequencies]
         raise InputError("name the gate, consequence or result to ask about", hint=choose_from("", known))
+    return one_row(model, target)
+
+
+def one_row(model: WorkingCopy, target: Target) -> Target:
+    if axes := model.tape.axes[target.slot]:
+        dimensions = model.tape.dimensions
+        keys = [dimensions.key(target.name, rows) for rows in islice(dimensions.each(axes), 5)]
+        message = f"'{target.name}' has a value for each {' and '.join(dimensions.names(axes))}, so name one"
+        raise InputError(message, hint=f"such as {', '.join(keys[:4])}")
     return target
+
+
+def flat_names(model: WorkingCopy, target: Target) -> list[str]:
+    """One for each row."""
+    if not (axes := model.tape.axes[target.slot]):
+        return [target.name]
+    key, fixed = model.locate(target.name) or (target.name, ())
+    dimensions = model.tape.dimensions
+    return (
+        [dimensions.key(key, tuple(sorted(fixed + rows))) for rows in dimensions.each(axes)]
+        if fixed
+        else dimensions.keys(key, axes)
+    )
+
+
+def with_inputs(model: WorkingCopy, names: Iterable[str], origin: str) -> WorkingCopy:
+    """A model in which each name has a slot to vary, be it a cell or some rows."""
+    built = exposing(model, names, origin)
+    if built is model:
+        return model
+    copy = WorkingCopy.of(built, model.averaged)
+    for name in built.exposed:
+        key, rows = model.locate(name) or (name, ())
+        if others := without(axes_of(model.tape, model.definitions[key].term), axes_in(rows)):
+            message = f"'{name}' is varied as one value for every {' and '.join(model.tape.dimensions.names(others))}"
+            copy.warnings.append(
+                Diagnostic(
+                    "warning", f"{message}; its present value is their mean", hint="name a row to vary that alone"
+                )
+            )
+    return copy
 
 
 def typed_term(model: WorkingCopy, value: object, origin: str) -> tuple[Term, s.Expression]:
@@ -112,6 +163,8 @@ def typed_number(model: WorkingCopy, value: object, origin: str, unit: Unit) -> 
     """In SI. It must be of the unit's kind."""
     term, where = typed_term(model, value, origin)
     found = kinds.number(term, where)
+    if model.tape.axes[found.slot]:
+        raise InputError("one number is needed here, but this has a value for each row", s.start_of(where))
     kinds.check_temperatures([found, Num(0, unit)], s.start_of(where))
     if found.unit.dimension != unit.dimension and not found.any_unit:
         hint = kinds.unit_hint(where, unit)

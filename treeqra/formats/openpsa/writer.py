@@ -182,7 +182,7 @@ class _Writer:
     def _initiators(self, trees: TreeWriter) -> list[Tag]:
         written, names = [], Identifiers(start.initiator for start in self._model.flow.starts)
         started = set()
-        for name, tree, _, rate in self._model.flow.starts:
+        for name, tree, _, rate, _ in self._model.flow.starts:
             found, value = (
                 self._model.definitions[name],
                 rate.unit.show(float(Evaluation(self._model.tape, [rate.slot])[rate.slot])),

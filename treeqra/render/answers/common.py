@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
-from treeqra.analysis.run import Verdict
+import math
+from collections.abc import Iterator
+
 from treeqra.analysis.shared.answer import Answer, Figure, case_title
+from treeqra.analysis.shared.verdicts import Verdict
 from treeqra.render.numbers import with_unit
 from treeqra.render.table import Table, columns
 
@@ -23,10 +26,40 @@ def time_line(basis: str | None, mission_time: Figure | None) -> list[str]:
 
 
 def requirements_table(verdicts: list[Verdict]) -> Table:
-    rows = [[v.text, "met" if v.met else "NOT MET", v.value, v.limit, v.unit, v.label] for v in verdicts]
-    return Table(
-        "requirements",
-        "Requirements",
-        columns("Requirement", "Verdict", "Value:number", "Limit:number", "Unit", "Meaning"),
-        rows,
+    rows = [
+        [v.text, "met" if v.met else "NOT MET", v.value, v.limit, v.unit, v.label, extent]
+        for v, extent in deciding(verdicts)
+    ]
+    heads = columns("Requirement", "Verdict", "Value:number", "Limit:number", "Unit", "Meaning", "Of all rows")
+    return Table("requirements", "Requirements", heads, rows)
+
+
+def deciding(verdicts: list[Verdict]) -> Iterator[tuple[Verdict, str]]:
+    """For a requirement that ranges, only its worst row; and then a count of all its verdicts."""
+    groups: list[list[Verdict]] = []
+    for verdict in verdicts:
+        first = groups[-1][0] if groups else verdict
+        if first.rows and first.requirement == verdict.requirement and first.rows != verdict.rows:
+            groups[-1].append(verdict)
+        else:
+            groups.append([verdict])
+    for group in groups:
+        missed = [verdict for verdict in group if not verdict.met]
+        worst = max(missed, key=_distance) if missed else min(group, key=_distance)
+        yield (
+            worst,
+            (f"{len(missed):,} of {len(group):,} not met" if missed else f"all {len(group):,} met") * bool(worst.rows),
+        )
+
+
+def _distance(verdict: Verdict) -> float:
+    """From its limit, as a factor where there is one."""
+    if verdict.ratio is None or verdict.value is None or verdict.limit is None:
+        return 0.0
+    return (
+        abs(math.log(verdict.ratio))
+        if verdict.ratio > 0
+        else math.inf
+        if verdict.ratio == 0
+        else abs(verdict.value - verdict.limit)
     )

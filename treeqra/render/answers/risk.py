@@ -8,9 +8,11 @@ import numpy as np
 
 from treeqra.analysis.risk import Risk
 from treeqra.render.answers.common import RANKED_ROWS, requirements_table, title_of
+from treeqra.render.answers.rows import plot_splits, split_table, worksheet_tables
 from treeqra.render.axes import COLOURS, fn_axes, line_style, literal
 from treeqra.render.table import Printout, Table, columns
 
+_MOST_CORNERS = 30
 _DEATHS = {
     "mean": "A mean below 1 counts as one death with that chance; a larger one as it stands.",
     "poisson": "Each mean number of deaths is spread over whole numbers, as a Poisson distribution.",
@@ -45,12 +47,15 @@ def printout(risk: Risk) -> Printout:
                 "Only the first chains were listed; the figures above cover them all." * risk.chains_cut,
                 RANKED_ROWS,
             ),
+            split_table(risk.by),
             Table(
                 "fn_curve",
                 "F-N curve",
                 columns("N:number", f"Frequency of N or more:rate:{risk.unit}"),
                 [[c.n, c.frequency] for c in risk.fn_curve],
                 _DEATHS[risk.deaths],
+                _MOST_CORNERS,
+                thinned=True,
             ),
             Table(
                 "criteria",
@@ -69,13 +74,17 @@ def printout(risk: Risk) -> Printout:
                     for name, c in risk.criteria.items()
                 ],
             ),
+            *worksheet_tables(risk.worksheets),
             requirements_table(risk.requirements),
         ],
-        main="fn_curve",
+        main="by" if risk.by else "fn_curve",
     )
 
 
 def plot(risk: Risk, figure: Any) -> None:
+    if risk.by:
+        plot_splits(risk.by, figure)
+        return
     axes = fn_axes(figure.subplots(), risk.unit)
     n, frequency = [corner.n for corner in risk.fn_curve], [corner.frequency for corner in risk.fn_curve]
     low = min(n[0] / 2, 1) if n else 1
@@ -91,7 +100,14 @@ def plot(risk: Risk, figure: Any) -> None:
             label="This model" + ", Poisson deaths" * (risk.deaths == "poisson"),
             zorder=3,
         )
-        axes.plot(n, frequency, "o" * (risk.deaths == "mean"), linestyle="", color=COLOURS[0], markersize=4)
+        axes.plot(
+            n,
+            frequency,
+            "o" * (risk.deaths == "mean" and len(n) <= _MOST_CORNERS),
+            linestyle="",
+            color=COLOURS[0],
+            markersize=4,
+        )
     for index, (name, line) in enumerate(risk.criteria.items(), 1):
         ends = np.array([max(line.start, low), high])
         axes.plot(

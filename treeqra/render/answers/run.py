@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from treeqra.analysis.run import Run
 from treeqra.analysis.shared.answer import Figure
+from treeqra.errors import InputError
 from treeqra.render.answers.common import requirements_table, title_of
+from treeqra.render.answers.rows import plot_splits, split_table, worksheet_tables
 from treeqra.render.numbers import count
 from treeqra.render.table import Column, Printout, Table, columns
 
@@ -39,7 +43,14 @@ def printout(run: Run) -> Printout:
         * run.chains_cut,
     )
     outcomes = run.consequences | ({"(ignored)": run.ignored} if run.ignored else {})
-    measures = list(dict.fromkeys(pair for found in outcomes.values() for pair in found.measure_units.items()))
+    ranging = {".".join((one.name, *row)) for sheet in run.worksheets for one in sheet.series for row in sheet.rows}
+    pairs = (
+        pair
+        for name, found in outcomes.items()
+        for pair in found.measure_units.items()
+        if f"{name}.{pair[0]}" not in ranging
+    )
+    measures = list(dict.fromkeys(pairs))
     consequences = Table(
         "consequences",
         "Consequences",
@@ -56,6 +67,7 @@ def printout(run: Run) -> Printout:
             ]
             for name, o in outcomes.items()
         ],
+        "A measure that varies is its mean, weighted by frequency." * run.measures_vary,
     )
     gates = Table(
         "gates",
@@ -77,11 +89,21 @@ def printout(run: Run) -> Printout:
         chains,
         consequences,
         gates,
-        _figures("results", "Results", run.results),
+        split_table(run.by),
+        _figures("results", "Results", {name: found for name, found in run.results.items() if name not in ranging}),
+        *worksheet_tables(run.worksheets),
         requirements_table(run.requirements),
     ]
     empty = not any(table.rows for table in tables)
-    return Printout(title_of(run), tables, ["There is no tree, gate or result to quantify."] * empty)
+    return Printout(title_of(run), tables, ["There is no tree, gate or result to quantify."] * empty, "by")
+
+
+def plot(run: Run, figure: Any) -> None:
+    if not run.by:
+        raise InputError(
+            "a run has a plot only if it is split with --by", hint="or write a table: json, csv, md or xlsx"
+        )
+    plot_splits(run.by, figure)
 
 
 def _figures(key: str, title: str, figures: dict[str, Figure]) -> Table:

@@ -12,6 +12,8 @@ from treeqra.render.axes import COLOURS, axis_label, line_style, literal, spans_
 from treeqra.render.numbers import number, with_unit
 from treeqra.render.table import Column, Printout, Table
 
+_MOST_DECADES = 7
+
 
 def printout(found: Sweep) -> Printout:
     first, second = found.axes[0].values, found.axes[1].values if found.axes[1:] else [0.0]
@@ -90,13 +92,22 @@ def _map(found: Sweep, figure: Any, axes: Any) -> None:
         return np.reshape(values, (len(up.values), -1))[np.ix_(rows, columns)]
 
     z = grid(found.curves[0].values)
-    mesh = axes.pcolormesh(
-        _edges(x, across.log), _edges(y, up.log), z, cmap="YlOrBr", norm="log" if spans_decades(z.flat) else "linear"
-    )
-    levels = np.unique(z)
-    figure.colorbar(
-        mesh, label=axis_label(found.label or found.result, found.unit, 44), ticks=levels if len(levels) < 7 else None
-    )
+    label, levels = axis_label(found.label or found.result, found.unit, 44), np.unique(z)
+    if (
+        min(z.shape) > 1
+        and max(z.shape) > 8
+        and z.min() >= 0
+        and len(levels) >= 7
+        and spans_decades(levels[levels > 0], 10)
+    ):
+        mesh = _contours(axes, x, y, z)
+        figure.colorbar(mesh, label=label, format=lambda power, _: _power_of_ten(power))
+    else:
+        norm = "log" if spans_decades(z.flat) else "linear"
+        mesh = axes.pcolormesh(_edges(x, across.log), _edges(y, up.log), z, cmap="YlOrBr", norm=norm)
+        figure.colorbar(mesh, label=label, ticks=levels if len(levels) < 7 else None)
+    if across.unit == up.unit != "" and not (across.log or up.log) and 0.25 < np.ptp(x) / (np.ptp(y) or np.inf) < 4:
+        axes.set_aspect("equal")  # A plan of a site keeps its shape.
     axes.set(xscale="log" if across.log and x[0] > 0 else "linear", yscale="log" if up.log and y[0] > 0 else "linear")
     axes.set(
         xlabel=axis_label(across.label or across.name, across.unit), ylabel=axis_label(up.label or up.name, up.unit, 44)
@@ -114,11 +125,37 @@ def _map(found: Sweep, figure: Any, axes: Any) -> None:
                 color="white" if mesh.norm(value) > 0.6 else "black",
             )
     for limit in found.requirements if min(z.shape) > 1 else ():
-        axes.contour(x, y, z - grid(limit.values), [0], colors=COLOURS[0], linestyles="--")
+        line = grid(limit.values)
+        excess = _logarithm(z / line) if line.min() > 0 and z.min() >= 0 and z.max() > 0 else z - line
+        axes.contour(x, y, excess, [0], colors=COLOURS[0], linestyles="--", linewidths=2.2, zorder=3)
         axes.plot([], [], "--", color=COLOURS[0], label=literal(limit.text))
     if x[0] <= across.present <= x[-1] and y[0] <= up.present <= y[-1]:
         ring = {"markersize": 20, "markerfacecolor": "none", "markeredgewidth": 2.5, "clip_on": False}
         axes.plot(across.present, up.present, "o", color=COLOURS[0], label="The model now", **ring)
+
+
+def _logarithm(z: Any) -> Any:
+    """Zero lies below every contour that is drawn."""
+    return np.log10(np.maximum(z, min(z[z > 0].min() / 10, 0.1)))
+
+
+def _power_of_ten(power: float) -> str:
+    return f"$10^{{{power:.0f}}}$"
+
+
+def _contours(axes: Any, x: Any, y: Any, z: Any) -> Any:
+    """Lines of equal value, a decade apart."""
+    highest = np.ceil(np.log10(z.max()))
+    powers = np.arange(max(np.floor(np.log10(z[z > 0].min())), highest - _MOST_DECADES), highest + 1)
+    logarithm = _logarithm(z)
+    below = "min" if logarithm.min() < powers[0] else "neither"
+    bands = axes.contourf(x, y, logarithm, powers, cmap="YlOrBr", alpha=0.75, extend=below)
+    axes.clabel(
+        axes.contour(x, y, logarithm, powers, colors="#333333", linewidths=0.7, linestyles="-"),
+        fmt=_power_of_ten,
+        fontsize=8,
+    )
+    return bands
 
 
 def _edges(centres: Any, log: bool) -> Any:

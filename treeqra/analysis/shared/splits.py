@@ -1,0 +1,119 @@
+"""A model's totals, split by the rows of tables and the states of barriers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from treeqra.analysis.shared.answer import NOT_IN_JSON
+from treeqra.analysis.shared.targets import evaluate
+from treeqra.compiler.totals import split_totals
+from treeqra.compiler.working_copy import WorkingCopy
+from treeqra.errors import InputError, choose_from
+from treeqra.language import syntax as s
+from treeqra.language.words import canonical
+from treeqra.model.dimensions import without
+
+MOST_SPLITS = 100_000
+
+
+@dataclass
+class Split:
+    """A row is none for the chains that do not ask that barrier, or whose initiator does not range over that table.
+
+    Frequencies are in the units of their consequences. `risk` is the loss of life, where there is one.
+    """
+
+    rows: dict[str, str | None]
+    consequences: dict[str, float]
+    ignored: float
+    risk: float | None
+    risk_unit: str
+    units: dict[str, str] = field(repr=False, metadata=NOT_IN_JSON)
+
+
+class _Part(NamedTuple):
+    consequence: str
+    states: dict[str, str]
+    frequency: int
+    risk: int | None
+
+
+def split_by(model: WorkingCopy, by: Sequence[str]) -> list[Split]:
+    if not by:
+        return []
+    tape, flow, fatalities = model.tape, model.flow, model.fatalities
+    orders = {name: {row: index for index, row in enumerate(_rows(model, name))} for name in map(canonical, by)}
+    if math.prod(map(len, orders.values())) > MOST_SPLITS:
+        raise InputError(f"this splits the totals into more than {MOST_SPLITS:,} parts", hint="split by fewer tables")
+    parts = list(_parts(model, list(orders)))
+    values = evaluate(model, [slot for part in parts for slot in part[2:] if slot is not None])
+    units = {name: str(found.unit) for name, found in flow.frequencies.items() if name != s.IGNORE}
+    risk_unit = fatalities.size_unit * fatalities.unit if fatalities else None
+    found: dict[tuple[str | None, ...], Split] = {}
+    for name, states, frequency, risk in parts:
+        tables, rates = tape.dimensions.names(tape.axes[frequency]), values.rows(frequency)
+        risks = [0.0] * len(rates) if risk is None else values.rows(risk)
+        for labels, rate, loss in zip(tape.dimensions.labels(tape.axes[frequency]), rates, risks, strict=True):
+            key = tuple(map((states | dict(zip(tables, labels, strict=True))).get, orders))
+            if key not in found:
+                rows, zero = dict(zip(orders, key, strict=True)), 0.0 if risk_unit else None
+                found[key] = Split(rows, dict.fromkeys(units, 0.0), 0.0, zero, str(risk_unit or ""), units)
+            split, rate = found[key], flow.frequencies[name].unit.show(rate)
+            if name == s.IGNORE:
+                split.ignored += rate
+            else:
+                split.consequences[name] += rate
+            if risk_unit and split.risk is not None:
+                split.risk += risk_unit.show(loss)
+    return sorted(found.values(), key=lambda one: [orders[n].get(row or "", math.inf) for n, row in one.rows.items()])
+
+
+def splittable(model: WorkingCopy) -> list[str]:
+    """The tables that initiators range over."""
+    return model.tape.dimensions.names(
+        sorted({axis for start in model.flow.starts for axis in model.tape.axes[start.rows]})
+    )
+
+
+def _rows(model: WorkingCopy, name: str) -> list[str]:
+    forks = [
+        one
+        for start in model.flow.starts
+        for one in map(model.flow.junctions.__getitem__, model.flow.below(start.junction))
+        if one.kind == "fork"
+    ]
+    known = [*splittable(model), *dict.fromkeys(fork.name for fork in forks)]
+    if name not in known:
+        cause = "no initiator ranges over it" if name in model.names.tables else "it is no table, and no tree asks it"
+        raise InputError(f"the totals cannot be split by '{name}': {cause}", hint=choose_from(name, known))
+    return states_of(model, name) or [edge.state for fork in forks if fork.name == name for edge in fork.edges]
+
+
+def states_of(model: WorkingCopy, name: str) -> list[str]:
+    """A table's rows or a barrier's states, unless those are left to its forks."""
+    item, table = model.names.values[name], model.names.tables.get(name)
+    if isinstance(item, s.WithRows) and item.entries:
+        return [entry.name for entry in item.entries]
+    return list(model.tape.dimensions[table.axis].rows) if table else ["yes", "no"] * (name in model.definitions)
+
+
+def _parts(model: WorkingCopy, by: list[str]) -> Iterator[_Part]:
+    tape, flow, fatalities = model.tape, model.flow, model.fatalities
+    sizes = dict(zip(fatalities.names, fatalities.sizes, strict=True)) if fatalities else {}
+    kept = {name: tuple(a for a in tape.axes[size] if tape.dimensions[a].of_barrier) for name, size in sizes.items()}
+    shown = [model.names.tables[name].axis for name in by if name in model.names.tables]
+    roots = dict.fromkeys(start.junction for start in flow.starts)
+    totals = {root: split_totals(tape, flow, root, kept, by) for root in roots}
+
+    def total(slot: int) -> int:
+        return model.shown(tape.reduced("sum", slot, without(tape.axes[slot], shown)))
+
+    for start in flow.starts:
+        for (name, known), chance in totals[start.junction]:
+            if name in flow.frequencies:
+                rates = tape.add("*", (start.rows, chance))
+                risk = total(tape.add("*", (rates, sizes[name]))) if name in sizes else None
+                yield _Part(name, dict(known.states), total(rates), risk)

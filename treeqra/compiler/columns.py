@@ -1,0 +1,65 @@
+"""Compiles the columns of tables: from their cells, from a sheet, or from the slices of a distribution."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from treeqra.compiler import kinds
+from treeqra.compiler.expressions import Expressions, Scope, Slicing
+from treeqra.compiler.sheet_functions import SheetFunctions
+from treeqra.errors import InputError, Place
+from treeqra.language import syntax as s
+from treeqra.language.calls import ROW_FUNCTIONS
+from treeqra.model import ranging
+from treeqra.model.names import ColumnData, Table
+from treeqra.model.tape import Tape
+from treeqra.model.terms import Listing, Logical, Num, Term
+from treeqra.walk import Walk
+
+
+class Columns:
+    def __init__(self, tape: Tape, expressions: Expressions, sheets: SheetFunctions) -> None:
+        self._tape, self._expressions, self._sheets = tape, expressions, sheets
+
+    def of_cells(self, key: str, table: Table, cells: Sequence[Term], places: Sequence[Place]) -> Term:
+        rows = self._tape.dimensions[table.axis].rows
+        row = next((index for index, cell in enumerate(cells) if not (isinstance(cell, Num) and cell.any_unit)), 0)
+        for name, cell, place in zip(rows, cells, places, strict=True):
+            if not kinds.alike(cells[row], cell):
+                first, other = kinds.describe(cells[row]), kinds.describe(cell)
+                if isinstance(cell, Listing) and first == other:
+                    first, other = "one kind or length of list", "another"
+                raise InputError(f"the column '{key}' is {first} in '{rows[row]}', but {other} in '{name}'", place)
+            if isinstance(cell, Num):
+                kinds.check_temperatures([kinds.number(cells[row], s.Name(place, key)), cell], place)
+        return ranging.stacked(self._tape, cells, (table.axis,))
+
+    def of_data(self, table: Table, data: ColumnData, scope: Scope) -> Term:
+        tape, axes, written = self._tape, (table.axis,), data.value.parts()[0]
+        scope.origins.extend(filter(None, [data.origin]))
+        if isinstance(data.cells[0], str):
+            return ranging.texts_of(map(str, data.cells), axes, tape)
+        slot = tape.array(data.cells, axes)
+        if isinstance(data.cells[0], bool):
+            return Logical(tape.variable("", "house", slot), slot)
+        if data.origin:
+            header = written.operand if isinstance(written, s.WithUnit) else written
+            self._sheets.check(header, data.cells, data.stated_unit, data.origin)  # type: ignore[arg-type]
+        if not isinstance(written, s.WithUnit):
+            return Num(slot)
+        # The unit must go on the array, and not on a number that is written before it.
+        operand = written.operand if data.origin else s.Text(written.place, "")
+        unit = self._expressions.unit(written.unit, written.place)
+        return self._expressions.with_unit(Num(slot), unit, s.WithUnit(written.place, operand, written.unit))
+
+    def of_slices(self, table: Table, call: s.Call, scope: Scope) -> Walk[Term]:
+        """The distribution at the middle of each of its equally likely parts."""
+        count, written = len(self._tape.dimensions[table.axis].rows), ROW_FUNCTIONS["slices"].bind(call)["distribution"]
+        slicing = Slicing(self._tape.array((np.arange(count) + 0.5) / count, (table.axis,)), [])
+        term = yield self._expressions.value(s.Value(written), scope._replace(slicing=slicing))
+        if len(set(slicing.calls)) != 1:
+            hint = "write it here, as in slices(uniform(0 [m], length), 12); a name would stand for its point value"
+            raise InputError("slices needs one distribution", s.start_of(written), hint)
+        return kinds.number(term, written)

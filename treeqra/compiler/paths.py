@@ -1,0 +1,49 @@
+"""Finds a path that needs a value which it does not have: of a barrier not asked, or of a table not its own."""
+
+from __future__ import annotations
+
+from treeqra.errors import InputError
+from treeqra.model.dimensions import Axes, joined, without
+from treeqra.model.flow import Edge, Flow, Junction, Start
+from treeqra.model.tape import Tape
+
+_MOST_SHOWN = 12
+
+
+def edge_axes(tape: Tape, edge: Edge) -> Axes:
+    return joined(() if edge.chance is None else tape.axes[edge.chance], tape.logic_axes(edge.literal))
+
+
+def check_paths(tape: Tape, flow: Flow, start: Start, measure: tuple[str, Axes, str] = ("", (), "")) -> None:
+    """`measure` is a consequence, the barriers that one of its measures needs, and that one's name."""
+
+    def own_needs(junction: Junction) -> Axes:
+        if junction.kind == "end":
+            return measure[1] if junction.name == measure[0] else ()
+        return joined(*(edge_axes(tape, edge) for edge in junction.edges))
+
+    def supplied(junction: Junction, edge: Edge) -> Axes:
+        return () if junction.axis is None or any(way.state is not None for way in edge.ways) else (junction.axis,)
+
+    lacking: dict[int, Axes] = {}
+    for index in reversed(flow.below(start.junction)):
+        junction = flow.junctions[index]
+        below = (without(lacking[edge.to], supplied(junction, edge)) for edge in junction.edges)
+        lacking[index] = joined(own_needs(junction), *below)
+    if not (missing := without(lacking[start.junction], tape.axes[start.rows])):
+        return
+    axis, junction, turns, bare = missing[0], flow.junctions[start.junction], [], None
+    while axis not in own_needs(junction):
+        edge = next(e for e in junction.edges if axis in without(lacking[e.to], supplied(junction, e)))
+        turns += [f"{junction.name}={edge.state}"] * (junction.kind == "fork")
+        bare = next(way.state for way in edge.ways if way.state is not None) if junction.axis == axis else bare
+        junction = flow.junctions[edge.to]
+    name, turns = tape.dimensions[axis].name, turns if len(turns) <= _MOST_SHOWN else ["...", *turns[-_MOST_SHOWN:]]
+    what = measure[2] if junction.kind == "end" else junction.name
+    path = f"on the path {' '.join([start.initiator, *turns])}, '{what}' needs a value of '{name}'"
+    if bare is not None:
+        raise InputError(f"{path}, but its state '{bare}' carries none", junction.place, "give that state values too")
+    if tape.dimensions[axis].of_barrier:
+        raise InputError(f"{path}, which has not been asked", junction.place, f"ask it first: {name} {{ each: ... }}")
+    hint = f"if '{start.initiator}' is the rate of each {name}, and they add up, declare it 'for {name}'"
+    raise InputError(f"{path}, but '{start.initiator}' does not range over that table", junction.place, hint)

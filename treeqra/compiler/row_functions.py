@@ -1,0 +1,74 @@
+"""The language's own functions that add up over the rows of tables, or make rows."""
+
+from __future__ import annotations
+
+from treeqra.compiler import kinds
+from treeqra.compiler.expressions import Expressions, Scope
+from treeqra.compiler.problems import AlreadyReported, Problems, placing
+from treeqra.errors import InputError
+from treeqra.language import syntax as s
+from treeqra.language.calls import OVER_NUMBERS, Arguments
+from treeqra.model.dimensions import Axes, without
+from treeqra.model.names import VALUE, Names
+from treeqra.model.ranging import axes_of
+from treeqra.model.tape import MOST_ROW_VARIABLES, Tape
+from treeqra.model.terms import Logical, Num, Term
+from treeqra.walk import Walk
+
+_MOST_SWITCHES = 1000  # More rows that are plainly true or false are counted, and not made into logic.
+
+
+class RowFunctions:
+    """A method for each function. Its docstring is what users read."""
+
+    def __init__(self, tape: Tape, names: Names, problems: Problems, expressions: Expressions) -> None:
+        self._tape, self._names, self._problems, self._expressions = tape, names, problems, expressions
+
+    def any(self, call: s.Call, bound: Arguments, scope: Scope) -> Walk[Term]:
+        """Written `any(X for TABLE)`: true when the logic is true in at least one row."""
+        raise InputError("any needs a table", call.place, "write any(X for TABLE), or else a or b")
+
+    def all(self, call: s.Call, bound: Arguments, scope: Scope) -> Walk[Term]:
+        """Written `all(X for TABLE)`: true when the logic is true in every row."""
+        raise InputError("all needs a table", call.place, "write all(X for TABLE), or else a and b")
+
+    def slices(self, call: s.Call, bound: Arguments, scope: Scope) -> Walk[Term]:
+        """As the value of a barrier: n equally likely states, whose `value` is the distribution's middle in each."""
+        raise InputError("slices makes the states of a barrier", call.place, "write: barrier NAME = slices(...)")
+
+    def over(self, call: s.Call, over: s.Over, scope: Scope) -> Walk[Term]:
+        """A call that ends in `X for TABLE`."""
+        if call.named or len(call.arguments) != 1 + (call.function == "atleast"):
+            usage = f"{call.function}({'k, ' * (call.function == 'atleast')}X for TABLE)"
+            raise InputError(f"with 'for', this takes nothing more than {usage}", call.place)
+        axes = self._names.axes(over.tables)
+        term = yield self._expressions.compile(over.operand, scope)
+        if not self._tape.dimensions.size(axes):
+            raise AlreadyReported
+        with placing(call.place):
+            if call.function in OVER_NUMBERS:
+                return self._of_numbers(call, over, kinds.number(term, over.operand), axes)
+            return self._of_logic(call, kinds.logical(term, over.operand), axes)
+
+    def _of_numbers(self, call: s.Call, over: s.Over, number: Num, axes: Axes) -> Num:
+        if call.function == "sum" and number.unit.offset:
+            raise InputError(f"temperatures in [{number.unit}] cannot be added", call.place, kinds.DIFFERENCES)
+        for name in over.tables if call.function == "mean" else ():
+            item = self._names.tables[name.name].item
+            if isinstance(item, s.Barrier) and not (item.value and VALUE in self._names.tables[name.name].columns):
+                message = f"this counts each state of '{name.name}' alike, whatever its chance"
+                self._problems.warn(message, name.place, "a tree weighs them, as in expected(MEASURE)")
+        return number._replace(slot=self._tape.reduced(call.function, number.slot, axes, call.place))
+
+    def _of_logic(self, call: s.Call, term: Logical, axes: Axes) -> Logical:
+        tape, count = self._tape, self._tape.dimensions.size(axes)
+        needed = {"any": 1, "all": count}.get(call.function) or kinds.votes_needed(call.arguments[0], count)
+        slot = None
+        if term.slot is not None:
+            slot = tape.add(">=", (tape.reduced("sum", term.slot, axes), tape.constant(float(needed))))
+            if count > _MOST_SWITCHES:
+                return Logical(tape.variable("", "house", slot), slot)
+        if count > MOST_ROW_VARIABLES:
+            raise InputError(f"logic can join at most {MOST_ROW_VARIABLES:,} rows, and this has {count:,}")
+        voters = [tape.logic_row(term.literal, rows) for rows in tape.dimensions.each(axes)]
+        return Logical(tape.logic.at_least(needed, voters), slot, axes=without(axes_of(tape, term), axes))

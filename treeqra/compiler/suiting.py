@@ -1,0 +1,119 @@
+"""Checks that a named value suits its kind of declaration, and gives it a slot of its own."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+from treeqra.compiler import kinds
+from treeqra.compiler.expressions import Expressions
+from treeqra.errors import InputError
+from treeqra.language import syntax as s
+from treeqra.language.writer import brief
+from treeqra.model.checked import Definition
+from treeqra.model.names import Names
+from treeqra.model.tape import Tape
+from treeqra.model.terms import Listing, Logical, Num, Term
+from treeqra.model.units import ONE, Unit
+
+_AS_WRITTEN = ("param", "cell", "column")
+
+
+class Suiting:
+    def __init__(self, tape: Tape, names: Names, expressions: Expressions) -> None:
+        self._tape, self._names, self._expressions = tape, names, expressions
+
+    def like_before(self, key: str, term: Term, value: s.Value, before: Definition | None) -> Term:
+        """An override keeps the kind and the unit that the value has without it."""
+        if before is None or before.kind in ("event", "barrier", "gate"):
+            return term
+        old, where = before.term, value.parts()[0]
+        if isinstance(old, Num) and isinstance(term, Num):
+            if term.any_unit or old.unit.dimension == term.unit.dimension:
+                kinds.check_temperatures([old, term], s.start_of(where))
+                if term.unit.power_of("from_scale") and not term.unit.zero:
+                    return term  # A multiple of a temperature is on no scale but the kelvin's.
+                return Num(term.slot, replace(old.unit, written_zero=term.unit.zero))
+            if old.any_unit:
+                return term
+        elif type(old) is type(term) or kinds.alike(old, term):
+            return term
+        hint = kinds.unit_hint(where, old.unit) if isinstance(old, Num) else ""
+        raise InputError(
+            f"'{key}' is {kinds.describe(old)}, but this is {kinds.describe(term)}", s.start_of(where), hint
+        )
+
+    def chance(self, key: str, term: Term, where: s.Expression) -> int:
+        slot = kinds.plain_number(term, where, "a probability").slot
+        return self._tape.check(self._tape.add_unique("chance", (slot,), key, s.start_of(where)))
+
+    def suited(self, key: str, kind: str, term: Term, where: s.Expression) -> Term:
+        tape = self._tape
+
+        def named(slot: int) -> int:
+            return tape.check(tape.add_unique("named", (slot,), key, s.start_of(where)))
+
+        if kind == "gate":
+            return kinds.logical(term, where)
+        if isinstance(term, Logical) and kind in ("param", "cell", "column", "event", "barrier"):
+            if kind in ("barrier", "column") or (kind == "cell" and term.slot is None):
+                return term
+            if term.slot is None:
+                raise InputError(f"{kind} '{key}' cannot be logic of events", s.start_of(where), "declare it as a gate")
+            slot = named(term.slot)
+            return Logical(tape.variable(key, "house", slot), slot)
+        if kind == "barrier":
+            return Num(self.chance(key, term, where))
+        if kind in _AS_WRITTEN and not isinstance(term, Num):
+            if isinstance(term, Listing):
+                # An uncertain entry is an input of its own, however many places use it.
+                drawn = tape.dependents(tape.needed(item.slot for item in term.items), tape.draws.__contains__)
+                term = Listing(
+                    tuple(item._replace(slot=named(item.slot)) if item.slot in drawn else item for item in term.items)
+                )
+                for item in term.items:
+                    tape.check(item.slot)
+            return term
+        if kind == "initiator" and isinstance(term, Logical):
+            message = (
+                f"an initiator says how often something happens, but '{brief(where)}' is a state that holds or not"
+            )
+            raise InputError(
+                message, s.start_of(where), "start from the rate of the demands on it, and make it a barrier"
+            )
+        found = kinds.number(term, where)
+        # Only a parameter stays a percentage: a script must not read 12 for 0.12.
+        slot, unit = named(found.slot), found.unit if found.unit.dimension or kind in _AS_WRITTEN else ONE
+        if kind == "initiator" and unit.dimension and all(power > 0 for _, power in unit.dimension):
+            raise InputError(f"an initiator is a rate or a plain number, but this is in [{unit}]", s.start_of(where))
+        time = dict(unit.dimension).get("[time]", 0)
+        if kind == "initiator" and time < 0 and time != -1:
+            hint = "two rates do not multiply to a rate: one must be a chance, such as that of the state that it leaves"
+            raise InputError(
+                f"an initiator is a rate or a plain number, but this is in [{unit}]", s.start_of(where), hint
+            )
+        if kind == "measure" and key.endswith(".fatalities") and time:
+            raise InputError(f"fatalities are those of one accident, but this is in [{unit}]", s.start_of(where))
+        if kind == "initiator" or key.endswith(".fatalities"):
+            holds = tape.add(">=", (slot, tape.constant(0.0)))
+            slot = named(tape.add("guard", (slot, holds), f"'{key}' cannot be negative", s.start_of(where)))
+        if kind == "result":
+            shown = self._shown_in(key, found._replace(unit=unit))
+            # A revolution counts 1, and is 2 pi where it is shown as an angle.
+            turns = found.unit.power_of("turns") * bool(shown.power_of("angle"))
+            turns -= shown.power_of("turns") * bool(found.unit.power_of("angle"))
+            if turns:
+                slot = named(tape.add("*", (slot, tape.constant(math.tau**turns))))
+            return Num(slot, shown)
+        return Num(slot, unit.per_year() if kind == "initiator" else unit, found.any_unit and kind != "param")
+
+    def _shown_in(self, key: str, found: Num) -> Unit:
+        item = self._names.values[key]
+        if not isinstance(item, s.Result) or not item.unit:
+            physical = any(base.startswith("[") and power > 0 for base, power in found.unit.dimension)
+            return found.unit if physical or not found.unit.dimension else found.unit.per_year()
+        unit = self._expressions.unit(*item.unit)
+        kinds.check_temperatures([found, Num(0, unit)], item.unit[1])
+        if unit.dimension != found.unit.dimension and not found.any_unit:
+            raise InputError(f"'{key}' is {found.unit.describe()}, and cannot be shown in [{unit}]", item.unit[1])
+        return unit
