@@ -22,18 +22,25 @@ def text_of(name):
 
 
 @pytest.mark.parametrize(
-    "text", [*generate.blocks(DOCS / "language.md", "tree"), *generate.blocks(ROOT / "README.md", "tree")]
+    "text",
+    [
+        text
+        for page in (DOCS / "language.md", DOCS / "tables.md", ROOT / "README.md")
+        for text in generate.blocks(page, "tree")
+    ],
 )
 def test_each_model_gives_the_values_in_its_comments(text, write):
+    write("sizes.csv", *generate.blocks(DOCS / "tables.md", "csv sizes.csv"))
     model = treeqra.load(write("m.tree", text))
     results = model.run().results
     assert results and all(found.severity == "warning" for found in model.check())
-    for name, stated in re.findall(r"^result (\w+).*# (\S+)$", text, re.MULTILINE):
-        assert results[name].value == close(float(stated), 5e-4)
+    for name, row, stated in re.findall(r"^result (\w+).*# (?:(\S+): )?(\S+)$", text, re.MULTILINE):
+        assert results[f"{name}.{row}".rstrip(".")].value == close(float(stated), 5e-4)
 
 
 def test_the_tutorial_word_for_word(cli, write):
     write("car.tree", "\n".join(generate.blocks(DOCS / "tutorial.md", "tree")))
+    write("leaks.tree", *generate.blocks(DOCS / "tutorial.md", "tree leaks.tree"))
     for step in "".join(generate.blocks(DOCS / "tutorial.md", "console")).split("$ treeqra ")[1:]:
         command, *lines = step.splitlines()
         done = cli(*shlex.split(command))
@@ -98,6 +105,12 @@ STATED = [
     ("commands", "on {} pages", "report.contents._MOST_PAGES"),
     ("commands", ", {} cases;", "report.contents._MOST_CASES"),
     ("commands", "chains listed ({})", "defaults.CHAINS_LISTED"),
+    ("tables", "at most {:,} combinations", "model.dimensions.MOST_COMBINATIONS"),
+    ("tables", "{:,} slices", "compiler.tables.MOST_SLICES"),
+    ("tables", "{:,} members", "compiler.naming.MOST_MEMBERS"),
+    ("tables", "{:,} single events", "model.tape.MOST_ROW_VARIABLES"),
+    ("tables", "{:,} parts of text", "analysis.shared.row_writer.MOST_PARTS"),
+    ("tables", "{:,} lines", "analysis.shared.splits.MOST_SPLITS"),
     ("methods", "scan of {:,} points", "evaluation.jumps.SCAN"),
     ("methods", "fit in {percent:g} % of the time", "analysis.shared.bounds._EXACT_SHARE"),
     ("methods", "blocks of at most {:,},", "evaluation.sampling._LARGEST_BLOCK"),

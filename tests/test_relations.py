@@ -95,7 +95,7 @@ def chains_add_up_to_their_initiator(whole):
     for chain in run.chains:
         sums[chain.initiator] += chain.frequency
         sums[chain.consequence] += chain.frequency
-    expected = {name: whole.inputs[name].value for name in whole.initiators}
+    expected = {name: whole.inputs[name + "_rate" * whole.tabled].value for name in whole.initiators}
     expected |= {name: outcome.frequency for name, outcome in run.consequences.items()}
     assert {name: sums[name] for name in expected} == same(expected, rel)
     assert sum(chain.risk for chain in model.risk(average=average).chains) == same(run.results["risk"].value, rel)

@@ -186,6 +186,39 @@ def size():
         yield row("The same, in memory", costs[0].megabytes, costs[1].megabytes, 12, "MB")
 
 
+def tables():
+    def model(parts, sizes, slices):
+        folder = Path(tempfile.mkdtemp(dir=SCRATCH.name))
+        for name, text in generators.station(parts, sizes, slices).items():
+            (folder / name).write_text(text)
+        return folder / "station.tree"
+
+    car = cost(*TREEQRA, "run", MODELS / "car.tree", repeat=5)
+    small, big = (cost(*TREEQRA, "risk", model(parts, 100, 10), repeat=3) for parts in (100, 1000))
+    yield row(
+        "`risk` on 100,000 combinations that each call `flame_length`, against `run` of the car",
+        small.seconds,
+        car.seconds,
+        5,
+    )
+    yield row(
+        "The same with all of them as rows of one sheet",
+        cost(*TREEQRA, "risk", model(100_000, 1, 1), repeat=3).seconds,
+        car.seconds,
+        5,
+    )
+    yield row("A million combinations, against 100,000", big.seconds, small.seconds, 12)
+    yield row("The same, in memory", big.megabytes, small.megabytes, 12, "MB")
+    sampled = cost(*TREEQRA, "sample", model(10, 10, 10), "-n", "10000")
+    yield row(
+        "Peak memory for 10,000 samples of 1,000 combinations, against the default limit",
+        sampled.megabytes,
+        4000,
+        1,
+        "MB",
+    )
+
+
 def bounds():
     run = cost(*TREEQRA, "run", DATA / "aralia" / "nus9601.xml", "--format", "json", code=3)
     (found,) = json.loads(run.output)["bounds"]["gates"].values()
@@ -194,7 +227,7 @@ def bounds():
     yield row("Its peak memory, against the default limit", run.megabytes, 4000, 1, "MB")
 
 
-PARTS = {part.__name__: part for part in (start, aralia, pwr, importance, cutsets, sampling, size, bounds)}
+PARTS = {part.__name__: part for part in (start, aralia, pwr, importance, cutsets, sampling, size, tables, bounds)}
 PAGE = """# Benchmarks
 
 Made by `python tests/benchmarks/benchmark.py` on {machine}, beside {scram}.

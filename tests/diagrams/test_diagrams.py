@@ -11,6 +11,7 @@ from support import generators
 from support.helpers import HOSTILE_MODEL
 from support.places import DATA, MODELS
 from support.random_models import models
+from support.table_models import TableModel
 
 import treeqra
 from treeqra.diagrams.canvas import text_width
@@ -61,6 +62,16 @@ def test_every_shipped_diagram_is_tidy(path):
         assert_tidy(model.draw(tree=tree))
     for gate in model.run().gates:
         assert_tidy(model.draw(gate=gate))
+    if model._base.flow.roots:
+        assert_tidy(model.draw(bow_tie=True))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_diagrams_with_fans_are_tidy(seed, write):
+    random = TableModel(seed)
+    write("sizes.csv", random.sheet)
+    model = treeqra.load(write("m.tree", random.short))
+    assert_tidy(model.draw())
     assert_tidy(model.draw(bow_tie=True))
 
 

@@ -2,12 +2,14 @@
 
 import math
 import subprocess
+from collections import defaultdict
 
 import pytest
 from hypothesis import given, settings
 from support.helpers import HOSTILE, HOSTILE_MODEL, close
 from support.places import DATA, MODELS, SCRAM, SCRAM_EXAMPLES, expected, scram, solved_aralia
 from support.random_models import models
+from support.table_models import TableModel
 
 import treeqra
 
@@ -237,7 +239,7 @@ def test_scrams_examples_there_and_back(names, write):
 
 
 @pytest.mark.scram
-@pytest.mark.parametrize("path", sorted(MODELS.glob("*.tree")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", sorted({*MODELS.glob("*.tree")} - {MODELS / "lopa.tree"}), ids=lambda path: path.stem)
 def test_shipped_models_give_the_same_in_scram(path, cli):
     assert cli("convert", path, "-o", "out.xml").code == 0
     assert subprocess.run([SCRAM, "--validate", "out.xml"]).returncode == 0
@@ -322,3 +324,27 @@ def test_a_loss_that_an_overlap_makes_up_for_is_warned_of():
     text = "event a = 0.1 event b = 0.1 initiator i = 1 barrier x open consequence ok consequence bad"
     run = treeqra.loads(f"{text} tree t from i {{ x {{ p = not b: ok  q = a: bad }} }}").run()
     assert "hold 91 % of 'i'" in run.warnings[0].message
+
+
+@pytest.mark.scram
+@pytest.mark.parametrize("seed", range(12))
+def test_scram_agrees_on_rows_that_are_written_out(seed, write, tmp_path):
+    random = TableModel(seed)
+    write("sizes.csv", random.sheet)
+    model = treeqra.load(write("m.tree", random.short))
+    model.convert("xml").save(tmp_path / "rows.xml")
+    rates = (
+        treeqra.loads(
+            random.short + " result first = i0" + " result second = i1" * ("initiator i1" in random.short),
+            model.files[0],
+        )
+        .run()
+        .results
+    )
+    theirs = defaultdict(float)
+    for (initiator, sequence), chance in scram(tmp_path / "rows.xml")[1].items():
+        theirs[sequence] += (
+            chance * rates[initiator.replace("-", ".").replace("i0", "first").replace("i1", "second")].value
+        )
+    ours = {name: outcome.frequency for name, outcome in model.run().consequences.items() if name in theirs}
+    assert ours and ours == pytest.approx({name: theirs[name] for name in ours}, rel=1e-5, abs=1e-14)

@@ -32,3 +32,27 @@ def reused(trees, linked=False):
         ends = ("bad", "good") if i == trees - 1 else (f"t{i + 1}",) * 2
         lines.append(f"tree t{i}{' from start' * (i == 0)} {{ b{i} {{ yes: {ends[0]}, no: {ends[1]} }} }}")
     return "\n".join(lines)
+
+
+def station(parts, sizes, slices):
+    """The files of a model with that many rows, in which every combination has a flame of its own."""
+    return {
+        "parts.csv": "Part,Count,Bore\n" + "".join(f"p{i},{1 + i % 7},{4 + 8 * i / parts:.5f}\n" for i in range(parts)),
+        "sizes.csv": "Size,Area,Leaks\n"
+        + "".join(f"s{i},{100 * 0.96**i:.5f},{1e-6 * 1.05**i:.4e}\n" for i in range(sizes)),
+        "station.tree": f"""
+        table part from "parts.csv" {{ count = "Count", bore = "Bore" [mm] }}
+        table size from "sizes.csv" {{ area = "Area" [%], rate = "Leaks" [/yr] }}
+        param hole = part.bore * sqrt(size.area)
+        param full = 70 [MPa] ~ uniform(60 [MPa], 80 [MPa])
+        initiator leak = part.count * size.rate * lognormal(mean = 1, error_factor = 3)
+        barrier fill = slices(uniform(full / 2, full), {slices})
+        barrier ignites = ignition_probability(release_rate(fill.value, hole))
+        consequence safe
+        consequence fire {{ fatalities = flame_length(fill.value, hole) / 4 [m] }}
+        tree station from leak {{ fill {{ each: ignites {{ no: safe, yes: fire }} }} }}
+        result risk = expected(fatalities)
+        criterion line {{ frequency = 1e-3 [/yr] }}
+        require line
+        """,
+    }

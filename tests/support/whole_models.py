@@ -53,6 +53,18 @@ class WholeModel:
         self._lines = ["unit GBP", "unit kGBP = 1000 [GBP]", "function both(x, y) = x and y"]
         if self.timed:
             self._lines.append(f"param mission_time = {self._input('mission_time', 'mission')}")
+        self.tabled = self._maybe(0.3)
+        if self.tabled:
+            cells = [
+                f"{row} {{ q = {self._input(f'train.{row}.q', 'chance', True)}, far = {self._input(f'train.{row}.far', 'length')} }}"
+                for row in "ab"
+            ]
+            self._lines += [
+                f"table train {{ {', '.join(cells)} }}",
+                "event pump = train.q",
+                f"gate pumps = {self.random.choice(['all', 'any'])}(pump for train)",
+            ]
+            self.gates.append("pumps")
         self._fault_tree()
         self._event_trees()
         self._questions()
@@ -144,11 +156,14 @@ class WholeModel:
                 value = self._logic(0) if form == "logic" else self._input(name, "chance")
                 self._lines.append(f"barrier {name} = {value}")
         self.initiators = ["i0", "i1"][: self.random.randint(1, 2)]
-        self._lines += [f"initiator {name} = {self._input(name, 'demand')}" for name in self.initiators]
+        for name in self.initiators:
+            rate = self._input(f"{name}_rate" if self.tabled else name, "demand")
+            rows = f"param {name}_rate = {rate} initiator {name} for train = {name}_rate / 2"
+            self._lines.append(rows if self.tabled else f"initiator {name} = {rate}")
         self._lines += [
             "consequence safe",
             f"consequence hurt {{ fatalities = {self._input('hurt.fatalities', 'deaths')}, cost = {self._input('hurt.cost', 'money')} }}",
-            f"consequence dire {{ fatalities = {self._param('deaths')} * {self._param('length')} / 10 [m] }}",
+            f"consequence dire {{ fatalities = {self._param('deaths')} * {'train.far' if self.tabled else self._param('length')} / 10 [m] }}",
             f"tree main from {', '.join(self.initiators)} {{ {self._node(0, True)} }}",
             f"tree again {{ {self._node(2, False)} }}",
         ]

@@ -13,7 +13,10 @@ _USE = re.compile(r'^use "(.+)".*\n', re.MULTILINE)
 
 
 def start_model(name: Path, example: str) -> Path:
-    """The copy is one file: what the shipped model shares with others follows its own text."""
+    """The copy is one file: what the shipped model shares with others follows its own text.
+
+    A sheet is copied beside it, under its name.
+    """
     folder = shipped_folder("examples", "models")
     shipped = {path.stem: path for path in sorted(folder.glob("*.tree"))}
     source = shipped.get(example.removesuffix(".tree"))
@@ -27,5 +30,11 @@ def start_model(name: Path, example: str) -> Path:
         text = current.read_text(encoding="utf-8")
         sources += (used for file in _USE.findall(text) if (used := current.parent / file) not in sources)
         texts.append(re.sub("\n{3,}", "\n\n", _USE.sub("", text)))
-    write_whole(path, "\n".join([texts[0], *texts[:0:-1]]))
+    whole, sheet = "\n".join([texts[0], *texts[:0:-1]]), source.with_suffix(".csv")
+    if sheet.exists():
+        if os.path.lexists(copy := path.with_suffix(".csv")):
+            raise InputError(f"'{copy}' already exists", hint="choose another name")
+        write_whole(copy, sheet.read_bytes())
+        whole = whole.replace(f'"{sheet.name}"', f'"{copy.name}"')
+    write_whole(path, whole)
     return path

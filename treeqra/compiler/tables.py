@@ -29,6 +29,8 @@ def add_tables(names: Names, problems: list[Diagnostic]) -> None:
             if (found := _rows_and_columns(item, names, problems)) is None:
                 continue
             _check_names(item, *found)
+            if len({entry.name for entry in item.entries}) < len(item.entries):  # That has its own message.
+                found = [], {}
         except InputError as error:
             problems += error.diagnostics
             found = [], {}

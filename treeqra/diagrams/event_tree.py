@@ -155,9 +155,8 @@ def initiator_amounts(
 
 
 def _counted(model: WorkingCopy, slot: int) -> str:
-    dimensions = [model.tape.dimensions[axis] for axis in model.tape.axes[slot]]
-    counts = " × ".join(f"{len(one.rows):,} {one.name}" for one in dimensions)
-    return f"{model.tape.size(slot):,} rows: {counts}" if dimensions[1:] else f"{counts} rows" * bool(counts)
+    tables, count = model.tape.dimensions.names(model.tape.axes[slot]), model.tape.size(slot)
+    return f"{count:,} row{'s' * (count > 1)} of {' × '.join(tables)}" * bool(tables)
 
 
 def over_rows(model: WorkingCopy, starts: list[Start], slot: int) -> int | None:

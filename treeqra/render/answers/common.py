@@ -27,10 +27,10 @@ def time_line(basis: str | None, mission_time: Figure | None) -> list[str]:
 
 def requirements_table(verdicts: list[Verdict]) -> Table:
     rows = [
-        [v.text, "met" if v.met else "NOT MET", v.value, v.limit, v.unit, v.label, extent]
+        [v.requirement, "met" if v.met else "NOT MET", v.value, v.limit, v.unit, v.label, extent]
         for v, extent in deciding(verdicts)
     ]
-    heads = columns("Requirement", "Verdict", "Value:number", "Limit:number", "Unit", "Meaning", "Of all rows")
+    heads = columns("Requirement", "Verdict", "Value:number", "Limit:number", "Unit", "Meaning", "Rows")
     return Table("requirements", "Requirements", heads, rows)
 
 
@@ -46,10 +46,8 @@ def deciding(verdicts: list[Verdict]) -> Iterator[tuple[Verdict, str]]:
     for group in groups:
         missed = [verdict for verdict in group if not verdict.met]
         worst = max(missed, key=_distance) if missed else min(group, key=_distance)
-        yield (
-            worst,
-            (f"{len(missed):,} of {len(group):,} not met" if missed else f"all {len(group):,} met") * bool(worst.rows),
-        )
+        count = f"{len(missed):,} of {len(group):,} not met" if missed else f"all {len(group):,} met"
+        yield worst, f"{count}; shown: {', '.join(worst.rows.values())}" * bool(worst.rows)
 
 
 def _distance(verdict: Verdict) -> float:
