@@ -5,7 +5,7 @@ from itertools import product
 from typing import NamedTuple
 
 CHANCES = [0, 1e-6, 0.01, 0.1, 0.3, 0.5, 0.9, 1]
-ORDER = ["part", "size", "train", "place", "wind", "spot"]
+ORDER = ["part", "size", "train", "place", "wind", "spot", "mode", "sky"]
 
 
 class Text(NamedTuple):
@@ -44,6 +44,8 @@ class TableModel:
             "place": ["office", "road"],
             "wind": ["calm", "breezy", "gale"][: pick.randint(2, 3)],
             "spot": ["1", "2"],
+            "mode": ["down", "up"],
+            "sky": ["fair", "foul"],
         }
         self._short, self._long = [], []
         self.chances, self.events, self.gates, self.chains, self.settable = [], [], [], {}, {}
@@ -85,7 +87,10 @@ class TableModel:
             self._column("size", "rate", [1e-3, 0.2], " [/yr]"),
             self._column("size", "q", CHANCES),
         )
-        self.sheet = "Size,Leaks,Share\n" + "".join(f"{row},{rates[row].split()[0]},{shares[row]}\n" for row in rates)
+        self.sheet = "Size,Leaks,Share,Sky,Weight,Dim\n" + "".join(
+            f"{row},{rates[row].split()[0]},{shares[row]},{more}\n"
+            for row, more in zip(rates, ["fair,25,0.6", "foul,75,0.05"], strict=True)
+        )
         self._short.append('table size from "sizes.csv" { rate = "Leaks" [/yr], q = "Share" }')
         self._short.append(f"table train {{ {', '.join(self.rows['train'])} }}")
         people, self._people = self._column("place", "people", [0.5, 2, 30])
@@ -102,6 +107,16 @@ class TableModel:
             "barrier spot { `1` = 0.5, `2` }",
         ]
         spot = Text("spot.value", frozenset(["spot"]), lambda rows: {"1": "0.3", "2": "0.5"}[rows["spot"]])
+        loads, load = self._column("mode", "load", CHANCES)
+        self._short.append(
+            f"barrier mode {{ down = power {{ load = {loads['down']} }}, up {{ load = {loads['up']} }} }}"
+        )
+        self._short.append('barrier sky from "sizes.csv" (by = "Sky") { chance = "Weight" [%], dim = "Dim" }')
+        self._long += ["barrier mode { down = power, up }", "barrier sky { fair = 0.25, foul }"]
+        self.chances += [
+            load,
+            Text("sky.dim", frozenset(["sky"]), lambda rows: {"fair": "0.6", "foul": "0.05"}[rows["sky"]]),
+        ]
         is_hose = Text('part == "valve"', frozenset(["part"]), lambda rows: str(rows["part"] == "valve").lower())
         self.chances += [p, q, r, spot, form("(if {} then 0.2 else {})", is_hose, q)]
         for index in range(2):
@@ -171,17 +186,18 @@ class TableModel:
         for one in self.events + [one for one in self.chances if one.short[0] == "x"]:
             choices = [*CHANCES, *["true", "false"] * (one in self.events)]
             self.settable |= {flat(one.short, one.tables, rows): (choices, "") for rows in self.each(one.tables)}
+        self.events.append(self._declare("event", "out", plain(self.random.choice(["true", "false"]))))
         for name in ("g0", "g1"):
             self.gates.append(self._declare("gate", name, self._formula(["part", "train"])))
         self._declare("result", "lost", form("probability({})", self.gates[-1]))
 
     def _trees(self):
-        self._barriers, self._consequences = {}, {}
+        self._barriers, self._consequences, self._reusable = {}, {}, []
         self._both("consequence safe")
         rates = [form("{} * {}", self._count, self._rate), self.random.choice([self._rate, plain("0.05 [/yr]")])]
         for index, rate in enumerate(rates[: self.random.randint(1, 2)]):
             initiator = self._declare("initiator", f"i{index}", rate)
-            root = self._node(rate.tables, rate.tables, ["wind", "spot"], 3)
+            root = self._node(rate.tables, rate.tables, self.random.sample(ORDER[4:], 2), 3)
             self._short.append(f"tree t{index} from {initiator.short} {{ {root.short} }}")
             for rows in self.each(rate.tables):
                 self._long.append(
@@ -198,6 +214,24 @@ class TableModel:
         self._long += [f"result `own.{place}` [/yr] = expected({place})" for place in self.rows["place"]]
 
     def _node(self, own, known, unasked, depth):
+        """It may be a tree of its own, which further paths then reuse."""
+        fitting = [
+            node for its, node, asks in self._reusable if its == own and node.tables <= known and {*asks} <= {*unasked}
+        ]
+        if fitting and self._maybe(0.25):
+            return self.random.choice(fitting)
+        node = self._fresh_node(own, known, unasked, depth)
+        if self._maybe(0.15):
+            step = form("(given {})", self._formula(known) if self._maybe(0.5) else self._chance(known))
+            step = plain(f"(set out = {self.random.choice(['true', 'false'])})") if self._maybe(0.5) else step
+            node = form("{} {}", step, node)
+        if self._maybe(0.2):
+            self._short.append(f"tree u{len(self._reusable)} {{ {node.short} }}")
+            node = node._replace(short=f"u{len(self._reusable)}")
+            self._reusable.append((own, node, unasked))
+        return node
+
+    def _fresh_node(self, own, known, unasked, depth):
         if not depth or (depth < 3 and self._maybe(0.25)):
             return self._end(own, known)
         if unasked and self._maybe(0.5):

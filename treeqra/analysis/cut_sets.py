@@ -19,7 +19,7 @@ import numpy as np
 import treeqra.defaults as defaults
 from treeqra.analysis.shared.answer import Answer, heading
 from treeqra.analysis.shared.targets import Target, choose_target, evaluate
-from treeqra.analysis.shared.written_out import written_out
+from treeqra.analysis.shared.written_out import with_chains_to
 from treeqra.compiler.totals import outcome_logic
 from treeqra.compiler.working_copy import WorkingCopy
 from treeqra.engine.arrays import Floats
@@ -130,7 +130,7 @@ def cut_sets(
         raise InputError("top and max_order cannot be negative, and min_probability is from 0 to 1")
     target = _target(model, gate, consequence)
     if target.kind != "gate" and model.names.tables:
-        model = written_out(model, trees=True, only=target.name)
+        model = with_chains_to(model, target.name)
         target = _target(model, None, target.name)
     roots = _roots(model, target)
     tape = model.tape
@@ -208,10 +208,12 @@ def _roots(model: WorkingCopy, target: Target) -> dict[Start | None, int]:
 
 def _family(values: Evaluation, weights: Floats, target: Target, start: Start | None, root: int, fold: bool) -> _Family:
     tape = values.tape
-    fixed = {n: state for n, state in values.settled([root]).items() if fold or tape.variables[n].kind in _SWITCHES}
+    fixed = {
+        n: state for n, state in values.solver.settled([root]).items() if fold or tape.variables[n].kind in _SWITCHES
+    }
     circuit = compile_circuit(tape.logic, [root], fixed, two_sided=True)
     numbers = circuit.variables.tolist()
-    true, false, _ = values.chances(numbers)
+    true, false, _ = values.solver.chances(numbers)
     rates = weights * (target.unit.show(values[start.rate.slot]) if start else 1.0)
     weights = rates / rates.sum() if rates.any() else weights
     return _Family(
@@ -228,7 +230,7 @@ def _family(values: Evaluation, weights: Floats, target: Target, start: Start | 
 def _is_coherent(values: Evaluation, roots: list[int]) -> bool:
     """Whether no event is negated, as written."""
     tape, logic = values.tape, Logic()
-    houses = {n: state for n, state in values.settled(roots).items() if tape.variables[n].kind == "house"}
+    houses = {n: state for n, state in values.solver.settled(roots).items() if tape.variables[n].kind == "house"}
     waiting = logic.adopt(tape.logic, roots, houses)
     seen = set(waiting)
     while waiting:

@@ -129,12 +129,12 @@ def _rank(item: tuple[str, EventImportance | BarrierImportance]) -> tuple[float,
 def _by_passes(tape: Tape, form: Linear) -> tuple[float, dict[int, _Forced]]:
     """One pass up and one down. Events at 0 or 1 are unfolded in batches that are halved until they fit."""
     roots, weights = list(form.weights), np.array(list(form.weights.values()))
-    settled = form.values.settled(roots)
+    settled = form.values.solver.settled(roots)
 
     def passes(fixed: Mapping[int, bool]) -> tuple[float, dict[int, _Forced]]:
         circuit = compile_circuit(tape.logic, roots, fixed, two_sided=True)
         numbers = circuit.variables.tolist()
-        true, false, _ = form.values.chances(numbers)
+        true, false, _ = form.values.solver.chances(numbers)
         total, found = circuit.conditionals(true[:, 0], false[:, 0], weights)
         if len(roots) > 1:  # Where the roots' slopes cancel, only rounding is left.
             found.slope[np.abs(found.slope) < 1e-15 * np.abs(found.if_false)] = 0

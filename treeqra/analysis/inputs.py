@@ -6,8 +6,6 @@ import hashlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from treeqra.analysis.shared.targets import evaluate
 from treeqra.compiler.working_copy import WorkingCopy
 from treeqra.errors import InputError
@@ -74,30 +72,29 @@ def _located(model: WorkingCopy, name: str) -> tuple[str, Rows] | None:
 
 
 def _with_rows(model: WorkingCopy, key: str, found: Definition, values: Evaluation) -> Iterator[tuple[str, Input]]:
-    axes = axes_of(model.tape, found.term)
+    """What is read from a sheet is listed row by row, since its text would not show a change."""
+    dimensions, axes = model.tape.dimensions, axes_of(model.tape, found.term)
     if found.value:
         whole = _input(model, found, values)
-        is_read = (
-            found.kind == "column" and not isinstance(found.value.point, s.Call | s.Number)
-        ) or "cell(" in whole.text
-        if axes and is_read and model.tape.dimensions.size(axes) <= _MOST_ROWS_LISTED and not found.value.uncertainty:
-            yield from (
-                (model.names.key(key, rows), _row(model, found, rows, values, None))
-                for rows in model.tape.dimensions.each(axes)
-            )
-        elif axes and is_read:
-            numbers = np.ravel(
-                text_array(model.tape, found.term, axes)
-                if isinstance(found.term, Texts)
-                else values.values.get(found.slot or -1, 0)
-            )
-            digest = hashlib.sha256(repr(numbers.tolist()).encode()).hexdigest()[:8]
-            yield key, replace(whole, text=f"{whole.text} ({len(numbers):,} rows, checksum {digest})")
-        else:
+        is_column = found.kind == "column" and (whole.text.startswith('"') or dimensions.size(axes) > _MOST_ROWS_LISTED)
+        if not axes or found.value.uncertainty or not (is_column or "cell(" in whole.text):
             yield key, whole
-    yield from (
-        (model.names.key(key, rows), _row(model, found, rows, values, value)) for value, rows in found.changes if rows
-    )
+        elif dimensions.size(axes) <= _MOST_ROWS_LISTED:
+            for rows in dimensions.each(axes):
+                yield model.names.key(key, rows), _row(model, found, rows, values, None)
+        else:
+            yield key, replace(whole, text=f"{whole.text} ({_checksum(model, found, values)})")
+    for value, rows in found.changes:
+        if rows:
+            yield model.names.key(key, rows), _row(model, found, rows, values, value)
+
+
+def _checksum(model: WorkingCopy, found: Definition, values: Evaluation) -> str:
+    if isinstance(found.term, Texts):
+        cells = text_array(model.tape, found.term, found.term.axes).ravel().tolist()
+    else:
+        cells = [] if found.slot is None else values.rows(found.slot)
+    return f"{len(cells):,} rows, checksum {hashlib.sha256(repr(cells).encode()).hexdigest()[:8]}"
 
 
 def _row(model: WorkingCopy, found: Definition, rows: Rows, values: Evaluation, change: s.Value | None) -> Input:

@@ -72,15 +72,8 @@ class Compiler:
         self._requirements = Requirements(tape, names, expressions, self._outcomes, deaths)
         figures = FigureFunctions(tape, names, expressions, self._outcomes, deaths)
         language = {**dict.fromkeys(FIGURE_FUNCTIONS, figures), **dict.fromkeys(SHEET_FUNCTIONS, self._sheets)}
-        self._calls = Calls(
-            tape,
-            names.functions,
-            language,
-            problems,
-            memo,
-            expressions,
-            RowFunctions(tape, names, problems, expressions),
-        )
+        rows = RowFunctions(tape, names, problems, expressions)
+        self._calls = Calls(tape, names.functions, language, problems, memo, expressions, rows)
         self._needs: list[Requirement] = []
         self._fatalities: Measure | None = None
 

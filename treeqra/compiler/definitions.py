@@ -22,7 +22,7 @@ from treeqra.language import syntax as s
 from treeqra.library.function import Values
 from treeqra.model import ranging
 from treeqra.model.checked import CheckedModel, Definition, Override
-from treeqra.model.dimensions import Axes, Rows, axes_in, joined, within, without
+from treeqra.model.dimensions import Axes, Rows, axes_in, joined, merged, outside, within, without
 from treeqra.model.names import Names
 from treeqra.model.tape import Tape
 from treeqra.model.terms import Logical, Num, Term
@@ -71,7 +71,7 @@ class Definitions:
             for part in (self._parts.get(key) if self._written[key].kind == "event" else None) or [key]:
                 own = self._written[part].rows if part != key else ()
                 if {*within(rows, axes_in(own))} <= {*own}:
-                    self._layers[part].append(Layer(override, tuple(pair for pair in rows if pair not in own)))
+                    self._layers[part].append(Layer(override, outside(rows, axes_in(own))))
 
     def locate(self, name: str) -> tuple[str, str] | None:
         """Once a whole column is changed, its cells are found in it. A member's rows are found in the member."""
@@ -79,14 +79,12 @@ class Definitions:
             return None
         (key, text), dimensions = found, self._names.dimensions
         if (cell := self._written[key]).whole in self._changed_columns:
-            return cell.whole, ".".join(filter(None, [dimensions.key("", cell.rows)[1:], text]))
+            return cell.whole, ".".join(filter(None, [dimensions.path(cell.rows), text]))
         if text and cell.kind == "event" and key in self._parts:
             own = axes_in(self._written[self._parts[key][0]].rows)
             for rows in dimensions.readings(text, self._axes_before(key))[:1]:
                 if axes_in(within(rows, own)) == own:
-                    return dimensions.key(key, within(rows, own)), dimensions.key(
-                        "", tuple(p for p in rows if p[0] not in own)
-                    )[1:]
+                    return dimensions.key(key, within(rows, own)), dimensions.path(outside(rows, own))
         return found
 
     def __contains__(self, key: str) -> bool:
@@ -144,6 +142,8 @@ class Definitions:
                 term = self._columns.of_cells(key, table, terms, [part.place for part in parts])
         elif written.value:
             term = yield self._expressions.value(written.value, scope)
+        elif key in self._names.groups:
+            term = Num((yield self._member(key)).total)
         return term
 
     def _define(self, key: str) -> Walk[Term]:
@@ -154,19 +154,22 @@ class Definitions:
         layers = layers[fresh[-1] if fresh else 0 :]
         changes = tuple((layer.override.value, layer.rows) for layer in layers if not layer.override.exposes)
         value = next((value for value, rows in reversed(changes) if not rows), written.value)
-        term, chance = yield self._term(key, scope, layers, bool(fresh), value)
+        unchanged = None if fresh else (yield self._as_written(key, written, scope))
+        term, chance = yield self._term(key, scope, unchanged, layers, value)
         provenance = written.provenance
         if value:
             provenance = value.provenance.over(written.provenance if value is written.value else s.Provenance())
         if scope.origins:
             sources = dict.fromkeys(filter(None, [provenance.source, *scope.origins]))
             provenance = provenance._replace(source="; ".join(sources))
-        found = Definition(written.kind, written.label, written.place, value, term, provenance, chance, changes)
+        found = Definition(
+            written.kind, written.label, written.place, value, term, provenance, chance, changes, unchanged
+        )
         self._definitions[key] = found
         return found.term
 
     def _term(
-        self, key: str, scope: Scope, layers: list[Layer], fresh: bool, value: s.Value | None
+        self, key: str, scope: Scope, unchanged: Term | None, layers: list[Layer], value: s.Value | None
     ) -> Walk[tuple[Term, int | None]]:
         """And for an event that is given a probability, its slot."""
         tape, written = self._tape, self._written[key]
@@ -176,25 +179,22 @@ class Definitions:
         member = (yield self._member(key)) if key in self._names.groups else None
         if member and not layers:
             return member.logic(tape), None
-        term = None if fresh else Num(member.total) if member else (yield self._as_written(key, written, scope))
-        if term is None and not fresh:
-            if layers:
-                raise InputError(f"'{key}' has no value yet, to vary or to build on", layers[0].override.place)
-            return Logical(
-                tape.variable(key, "event", tape.add_unique("missing", (), key, written.place, scope.axes))
-            ), None
-        decided = None
-        if layers:
-            term, decided = yield self._layered(key, term, layers, scope)
+        if unchanged is None and not layers:
+            missing = tape.add_unique("missing", (), key, written.place, scope.axes)
+            return Logical(tape.variable(key, "event", missing)), None
+        if unchanged is None and (layers[0].rows or self._builds_on(layers[0], key)):
+            raise InputError(f"'{key}' has no value yet, to vary or to build on", layers[0].override.place)
+        term, decided = (yield self._layered(key, unchanged, layers, scope)) if layers else (unchanged, False)
+        assert term is not None
         where = value.parts()[0] if value else s.Name(written.place, key)
         if written.kind == "event" and not isinstance(term, Logical):
-            chance = self._suiting.chance(key, term, where)  # type: ignore[arg-type]
+            chance = self._suiting.chance(key, term, where)
             return self._event(key, chance, decided, member, where), chance
-        term = self._suiting.suited(key, written.kind, term, where)  # type: ignore[arg-type]
-        if isinstance(term, Num):
+        suited = self._suiting.suited(key, written.kind, term, where)
+        if isinstance(suited, Num):
             own = self.exposed.keys() & {layer.override.name for layer in layers}
-            self.exposed.update({name: self.exposed[name]._replace(unit=term.unit) for name in own})
-        return term, None
+            self.exposed.update({name: self.exposed[name]._replace(unit=suited.unit) for name in own})
+        return suited, None
 
     def _builds_on(self, layer: Layer, key: str) -> bool:
         used = (part.name for part in s.subexpressions(*layer.override.value.parts()) if isinstance(part, s.Name))
@@ -208,7 +208,7 @@ class Definitions:
             earlier = (
                 {} if term is None else dict.fromkeys([key, written.whole] if written.kind == "event" else [key], term)
             )
-            inner = scope._replace(earlier=earlier, own_rows=tuple(sorted((*written.rows, *rows))))
+            inner = scope._replace(earlier=earlier, own_rows=merged(written.rows, rows))
             new = yield self._expressions.value(override.value, inner)
             new = self._suiting.like_before(key, new, override.value, self._before(key))
             if written.kind == "initiator" and not rows and (size := tape.dimensions.size(scope.axes)) > 1:
@@ -241,7 +241,7 @@ class Definitions:
         operation = "chance" if written.kind in ("event", "barrier") else "named"
         for override, rows in exposures:
             present = tape.reduced("mean", tape.row(number.slot, rows), without(tape.axes[number.slot], axes_in(rows)))
-            name = self._names.key(written.whole or key, tuple(sorted((*written.rows, *rows))))
+            name = self._names.key(written.whole or key, merged(written.rows, rows))
             changes.append((rows, tape.check(tape.add_unique(operation, (present,), name, written.place))))
             if self.exposed.setdefault(override.name, Num(changes[-1][1])).slot != changes[-1][1]:
                 raise InputError(

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
+from itertools import product
 from typing import NamedTuple
 
 from treeqra.compiler.paths import edge_axes
@@ -28,6 +29,10 @@ class Known(NamedTuple):
     states: tuple[tuple[str, str], ...] = ()
 
 
+Arrival = tuple[int, Known, int]
+"""At a junction: the slot of a chance, or the literal of logic."""
+
+
 def totals(tape: Tape, flow: Flow, root: int, kept: Kept | None = None) -> dict[str, int]:
     """The slot of each consequence's and each chain name's probability, given that the tree starts."""
     parts: defaultdict[str, list[int]] = defaultdict(list)
@@ -41,64 +46,63 @@ def split_totals(
 ) -> list[tuple[tuple[str, Known], int]]:
     """As parts that add up to those, told apart by the states of the barriers in `by`."""
     order = flow.below(root)
-    needed = _needed(tape, flow, order, kept)
-    shown = joined(
-        [
-            axis
-            for index in order
-            if (axis := flow.junctions[index].axis) is not None and flow.junctions[index].name in by
-        ]
-    )
-
-    def closed(known: Known, slot: int, wanted: Axes) -> tuple[Known, int]:
-        done = without(known.axes, (*wanted, *shown))
-        return known._replace(axes=without(known.axes, done)), tape.reduced("sum", slot, done)
-
-    def ways(junction: Junction) -> list[tuple[Way, int]]:
-        apart = junction.kind == "fork" and junction.name in by
-        return [
-            (way, edge.to) for edge in junction.edges for way in edge.split(apart or junction.axis in needed[edge.to])
-        ]
-
-    def after(known: Known, junction: Junction, way: Way) -> Known:
-        if way.state is None:
-            return known._replace(axes=joined(known.axes, () if junction.axis is None else (junction.axis,)))
-        is_shown = junction.kind == "fork" and junction.name in by
-        return known._replace(states=tuple(sorted([*known.states, (junction.name, way.state)]))) if is_shown else known
-
-    def by_chance(junction: Junction, arrived: dict[Known, int]) -> list[tuple[int, Known, int]]:
-        return [
-            (
-                to,
-                *closed(
-                    after(known, junction, way),
-                    reach if way.chance is None else tape.add("*", (reach, way.chance)),
-                    needed[to],
-                ),
-            )
-            for known, reach in arrived.items()
-            for way, to in ways(junction)
-        ]
-
-    def by_logic(junction: Junction, arrived: dict[Known, int]) -> list[tuple[int, Known, int]]:
-        own = ways(junction)
-        return [
-            (to, after(known, junction, way), tape.logic.all_of([reach, literal]))
-            for (way, to), literal in zip(own, _choices(tape, junction, [way for way, _ in own]), strict=True)
-            for known, reach in arrived.items()
-        ]
-
+    paths = _Paths(tape, _needed(tape, flow, order, kept), by)
     if flow.is_linked(order):
-        literals = _spread(flow, order, TRUE, by_logic, tape.logic.any_of)
+        literals = _spread(flow, order, TRUE, paths.by_logic, tape.logic.any_of)
         _check_apart(flow, order, list(literals))
         found = {key: tape.probability(literal) for key, literal in literals.items()}
     else:
-        found = _spread(flow, order, tape.constant(1.0), by_chance, tape.total)
-    parts = [
-        (name, *closed(known, tape.spread(slot, known.axes), kept.get(name, ())))
-        for (name, known), slot in found.items()
-    ]
-    return [((name, known), slot) for name, known, slot in parts]
+        found = _spread(flow, order, tape.constant(1.0), paths.by_chance, tape.total)
+    parts = []
+    for (name, known), slot in found.items():
+        left, total = paths.closed(known, tape.spread(slot, known.axes), kept.get(name, ()))
+        parts.append(((name, left), total))
+    return parts
+
+
+class _Paths:
+    """Takes what has arrived at a junction along each of its ways."""
+
+    def __init__(self, tape: Tape, needed: Mapping[int, Axes], by: Collection[str]) -> None:
+        self._tape, self._needed, self._by = tape, needed, by
+        self._shown = [axis for axis, dimension in enumerate(tape.dimensions) if dimension.name in by]
+
+    def by_chance(self, junction: Junction, arrived: dict[Known, int]) -> list[Arrival]:
+        found = []
+        for (known, reach), (way, to) in product(arrived.items(), self._ways(junction)):
+            onward = reach if way.chance is None else self._tape.add("*", (reach, way.chance))
+            found.append((to, *self.closed(self._after(known, junction, way), onward, self._needed[to])))
+        return found
+
+    def by_logic(self, junction: Junction, arrived: dict[Known, int]) -> list[Arrival]:
+        ways = self._ways(junction)
+        return [
+            (to, self._after(known, junction, way), self._tape.logic.all_of([reach, literal]))
+            for (way, to), literal in zip(ways, _choices(self._tape, junction, [way for way, _ in ways]), strict=True)
+            for known, reach in arrived.items()
+        ]
+
+    def closed(self, known: Known, slot: int, wanted: Axes) -> tuple[Known, int]:
+        done = without(known.axes, (*wanted, *self._shown))
+        return (
+            (known._replace(axes=without(known.axes, done)), self._tape.reduced("sum", slot, done))
+            if done
+            else (known, slot)
+        )
+
+    def _is_shown(self, junction: Junction) -> bool:
+        return junction.kind == "fork" and junction.name in self._by
+
+    def _ways(self, junction: Junction) -> list[tuple[Way, int]]:
+        shown = self._is_shown(junction)
+        return [(way, e.to) for e in junction.edges for way in e.split(shown or junction.axis in self._needed[e.to])]
+
+    def _after(self, known: Known, junction: Junction, way: Way) -> Known:
+        if way.state is None and junction.axis is not None:
+            return known._replace(axes=joined(known.axes, (junction.axis,)))
+        if way.state is not None and self._is_shown(junction):
+            return known._replace(states=tuple(sorted([*known.states, (junction.name, way.state)])))
+        return known
 
 
 def _needed(tape: Tape, flow: Flow, order: list[int], kept: Kept) -> Mapping[int, Axes]:
@@ -115,7 +119,7 @@ def _check_apart(flow: Flow, order: list[int], outcomes: list[tuple[str, Known]]
     """Parts of one outcome are added, which is right only if they exclude each other."""
     if len({name for name, _ in outcomes}) < len(outcomes) or any(known.axes for _, known in outcomes):
         for junction in map(flow.junctions.__getitem__, order):
-            if junction.kind == "fork" and not junction.complete and len(junction.edges) > 1:
+            if junction.kind == "fork" and junction.may_overlap:
                 message = f"the paths of the open barrier '{junction.name}' may overlap, so states cannot be told apart"
                 raise InputError(message, junction.place)
 
@@ -125,7 +129,7 @@ def outcome_logic(
 ) -> dict[str, int]:
     """Each outcome as logic, where `branches` gives the literals of a junction's edges."""
 
-    def onward(junction: Junction, arrived: dict[Known, int]) -> list[tuple[int, Known, int]]:
+    def onward(junction: Junction, arrived: dict[Known, int]) -> list[Arrival]:
         pairs = zip(junction.edges, branches(junction), strict=True)
         return [(edge.to, Known(), tape.logic.all_of([arrived[Known()], literal])) for edge, literal in pairs]
 
@@ -136,7 +140,7 @@ def _spread(
     flow: Flow,
     order: list[int],
     whole: int,
-    onward: Callable[[Junction, dict[Known, int]], list[tuple[int, Known, int]]],
+    onward: Callable[[Junction, dict[Known, int]], list[Arrival]],
     merge: Callable[[Sequence[int]], int],
 ) -> dict[tuple[str, Known], int]:
     arriving: defaultdict[int, dict[Known, list[int]]] = defaultdict(dict, {order[0]: {Known(): [whole]}})

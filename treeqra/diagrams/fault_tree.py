@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from treeqra.analysis.shared.targets import evaluate, gate_target, one_row
-from treeqra.analysis.shared.written_out import written_out
+from treeqra.analysis.shared.written_out import with_gates
 from treeqra.compiler.working_copy import WorkingCopy
 from treeqra.diagrams.written import as_gates
 from treeqra.errors import InputError
@@ -55,7 +55,7 @@ def fault_tree(model: WorkingCopy, gate: str, depth: int | None = None) -> Box:
     if depth is not None and not 1 <= depth <= _DEEPEST:
         raise InputError(f"the depth is from 1 to {_DEEPEST}")
     gate = one_row(model, gate_target(model, gate)).name
-    outliner = _Outliner(written_out(model, [gate]), [gate])
+    outliner = _Outliner(with_gates(model, [gate]), [gate])
     outliner.expand(outliner.tops[0], _WIDEST if depth else _WIDEST_BY_DEFAULT, depth or _DEEPEST_BY_DEFAULT)
     outliner.quantify()
     return outliner.tops[0]
@@ -63,7 +63,7 @@ def fault_tree(model: WorkingCopy, gate: str, depth: int | None = None) -> Box:
 
 def fault_tree_pages(model: WorkingCopy, gates: Sequence[str], most: int) -> tuple[list[Box], int]:
     """Pages that fit a sheet of paper, tops first, and the number of transfers that lead to no page."""
-    outliner = _Outliner(written_out(model, gates), gates)
+    outliner = _Outliner(with_gates(model, gates), gates)
     waiting, pages = deque(outliner.tops), list[Box]()
     while waiting and len(pages) < most:
         box = waiting.popleft()

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from treeqra.budget import current
-from treeqra.engine.circuit import Circuit, compile_circuit
 from treeqra.errors import Diagnostic, InputError
 from treeqra.evaluation.averaging import integrate, moments
 from treeqra.evaluation.finding import Finding
 from treeqra.evaluation.jumps import Jumps
 from treeqra.evaluation.rows import ACROSS_ROWS, across_rows, regrouped, used_of, with_its_row
+from treeqra.evaluation.solver import Solver
 from treeqra.library.function import Values, collecting
 from treeqra.model.deaths import LARGEST_POISSON
 from treeqra.model.dimensions import Axes
@@ -23,8 +23,6 @@ from treeqra.model.operations import PLAIN, SUM_TOLERANCE, stack, why_not_finite
 from treeqra.model.steps import AVERAGES, Step
 from treeqra.model.tape import Tape
 
-_KEPT_CIRCUITS = 8
-_TABLE_ENTRIES = 1 << 24
 _VIEWS = ("named", "uncertain", "guard", "spread", "row")
 _ROUGH = 1e-5
 
@@ -57,7 +55,8 @@ class Evaluation:
         self._inside_averages: dict[tuple[int, str, int], Finding] = {}  # By slot, kind and average.
         self._wanted = list(slots)
         self._order = tape.needed(self._wanted, self.operands)
-        self._unsolved = [slot for slot in self._order if tape.steps[slot].operation == "logic"]
+        logic = [slot for slot in self._order if tape.steps[slot].operation == "logic" and slot not in self.inputs]
+        self.solver = Solver(tape, self.values, self.states, logic)
         if tape.dimensions:
             self._check_memory()
         with np.errstate(all="ignore"):
@@ -119,7 +118,7 @@ class Evaluation:
         if operation == "constant":
             return np.float64(step.data)
         if operation == "logic":
-            return self._solve(slot)
+            return self.solver.solve(slot)
         if operation in ACROSS_ROWS:
             return self._across_rows(slot, step)
         operands = self._aligned(self.operands(slot), self.tape.axes[slot])
@@ -312,84 +311,6 @@ class Evaluation:
             sound = sound & ~(where & np.bool_(fatal))
         self.note(slot, sound & ~np.isfinite(value), "error", f"{function.name} has no finite value here")
         return np.where(sound, value, np.nan)[()]
-
-    def _solve(self, slot: int) -> Values:
-        """All the logic that is ready is solved together, so that it shares one diagram."""
-        steps = self.tape.steps
-        waiting = [other for other in self._unsolved if other not in self.values and other not in self.inputs]
-        axes = self.tape.axes[slot]
-        batch = [
-            other
-            for other in waiting
-            if self.tape.latest_slot(steps[other].data) < slot and self.tape.axes[other] == axes
-        ]
-        self._unsolved = waiting
-        roots = [steps[other].data for other in batch]
-        circuit = self._circuit(roots, self.settled(roots))
-        if axes:
-            answers = self._solve_rows(circuit, axes)
-        else:
-            true, false, shape = self.chances(circuit.variables.tolist())
-            answers = circuit.evaluate(true, false).reshape(-1, *shape)
-        self.values.update(zip(batch, answers, strict=True))
-        return self.values[slot]
-
-    def _solve_rows(self, circuit: Circuit, axes: Axes) -> Values:
-        """A part of the rows at a time, since most variables are the same in all and would be copied for each."""
-        tape, numbers = self.tape, circuit.variables.tolist()
-        sides = [
-            tape.dimensions.aligned(self._sides(number)[side], tape.axes[tape.variables[number].true], axes)
-            for side in (0, 1)
-            for number in numbers
-        ]
-        shape = np.broadcast_shapes(tape.dimensions.shape(axes), *{side.shape for side in sides})
-        answers, step = np.empty((len(circuit.roots), math.prod(shape))), max(1, _TABLE_ENTRIES // circuit.size)
-        for start in range(0, answers.shape[1], step):
-            current().check()
-            part = answers[:, start : start + step]
-            table = np.array([np.broadcast_to(side, shape).flat[start : start + step] for side in sides])
-            part[:] = circuit.evaluate(*np.split(table.reshape(len(sides), part.shape[1]), 2))
-        return answers.reshape(-1, *shape)
-
-    def settled(self, roots: Sequence[int]) -> dict[int, bool]:
-        """The variables below the roots that are certain or impossible throughout this evaluation."""
-        fixed = {}
-        for number in self.tape.logic.variables(roots):
-            for state, opposite in zip((False, True), self._sides(number), strict=True):
-                # A NaN is about to be reported, so no time is spent on its logic.
-                if not ((opposite > 0).any() if opposite.ndim else opposite > 0):
-                    fixed[number] = state
-        return fixed
-
-    def _sides(self, number: int) -> tuple[Values, Values]:
-        variable = self.tape.variables[number]
-        true, false = self.values[variable.true], self.values[variable.false]
-        if (state := self.states.get(number)) is None:
-            return true, false
-        return np.where(np.isnan(state), true, state), np.where(np.isnan(state), false, 1 - state)
-
-    def _circuit(self, roots: Sequence[int], fixed: Mapping[int, bool]) -> Circuit:
-        logic, kept = self.tape.logic, self.tape.circuits
-        # Beyond the nodes that they have in common, a number may mean another node in another copy of the tape.
-        own = range(self.tape.common_nodes, max(map(abs, roots)) + 1)
-        key = (
-            tuple(roots),
-            frozenset(fixed.items()),
-            tuple((logic.kind[n], logic.number[n], logic.args[n]) for n in own),
-        )
-        circuit = kept.get(key)
-        if circuit is None:
-            circuit = kept[key] = compile_circuit(logic, roots, fixed, two_sided=False)
-            for oldest in list(kept)[:-_KEPT_CIRCUITS]:
-                kept.pop(oldest, None)
-        return circuit
-
-    def chances(self, numbers: Sequence[int]) -> tuple[Values, Values, tuple[int, ...]]:
-        """Variables' chances of being true and false, a row each, and the shape that the columns had."""
-        sides = list(map(self._sides, numbers))
-        table = stack([true for true, _ in sides] + [false for _, false in sides])
-        true, false = np.split(table.reshape(len(table), math.prod(table.shape[1:])), 2)
-        return true, false, table.shape[1:]
 
     def _those_that_count(self) -> list[Finding]:
         """Walk back from the wanted slots, marking the elements at which each value is used."""

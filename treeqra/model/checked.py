@@ -37,6 +37,7 @@ class Definition(NamedTuple):
     provenance: s.Provenance
     chance: int | None = None  # Of an event that is given a probability.
     changes: tuple[tuple[s.Value, Rows], ...] = ()  # The overrides that count, in order; with no rows, of all.
+    unchanged: Term | None = None  # What they started from.
 
     @property
     def slot(self) -> int | None:

@@ -40,6 +40,15 @@ def within(rows: Rows, axes: Sequence[int]) -> Rows:
     return tuple(pair for pair in rows if pair[0] in axes)
 
 
+def outside(rows: Rows, axes: Sequence[int]) -> Rows:
+    return tuple(pair for pair in rows if pair[0] not in axes)
+
+
+def merged(*each: Rows) -> Rows:
+    """Where two name a row of the same axis, the later wins."""
+    return tuple(sorted({axis: row for rows in each for axis, row in rows}.items()))
+
+
 def loosely(name: str) -> str:
     return " ".join(name.replace("_", " ").split()).casefold()
 
@@ -84,6 +93,9 @@ class Dimensions(tuple[Dimension, ...]):
 
     def key(self, name: str, rows: Rows) -> str:
         return ".".join([name, *(self[axis].rows[row] for axis, row in rows)])
+
+    def path(self, rows: Rows) -> str:
+        return ".".join(self[axis].rows[row] for axis, row in rows)
 
     def describe(self, rows: Rows) -> str:
         return ", ".join(f"{self[axis].name} = {self[axis].rows[row]}" for axis, row in rows)

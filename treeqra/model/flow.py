@@ -48,6 +48,15 @@ class Junction(NamedTuple):
     complete: bool = False  # Exactly one of its edges is taken.
     axis: int | None = None  # Of a barrier whose states carry values.
 
+    @property
+    def is_either_or(self) -> bool:
+        return self.complete or (len(self.edges) == 2 and self.edges[0].literal == -self.edges[1].literal)
+
+    @property
+    def may_overlap(self) -> bool:
+        """Whether two of its edges could be taken together. Numbered ones never are."""
+        return not self.is_either_or and len(self.edges) > 1 and any(edge.chance is None for edge in self.edges)
+
 
 class Start(NamedTuple):
     """`rows` is the slot of the initiator in each of its rows, and `rate` their sum."""

@@ -11,7 +11,7 @@ from treeqra.errors import InputError, Place, choose_from
 from treeqra.language import syntax as s
 from treeqra.language.calls import uses
 from treeqra.language.document import Document
-from treeqra.model.dimensions import Axes, Dimension, Dimensions, Rows, joined, within
+from treeqra.model.dimensions import Axes, Dimension, Dimensions, Rows, joined, outside, within
 
 CHANCE, VALUE = "chance", "value"  # The columns of a barrier from a sheet, and of one from `slices`.
 NEVER_USED = "is never used"
@@ -84,7 +84,7 @@ class Names:
         head, _, column = name.rpartition(".")
         table = self.tables.get(head)
         if table and column in table.columns and (own := within(rows, (table.axis,))):
-            name, rows = f"{self.dimensions.key(head, own)}.{column}", tuple(pair for pair in rows if pair not in own)
+            name, rows = f"{self.dimensions.key(head, own)}.{column}", outside(rows, (table.axis,))
         return self.dimensions.key(name, rows)
 
     def members(self, group: s.CommonCause) -> list[str]:

@@ -17,7 +17,7 @@ import numpy as np
 from treeqra.engine.circuit import Circuit
 from treeqra.engine.logic import AND, FALSE, TRUE, VARIABLE, Logic
 from treeqra.errors import InputError, Place
-from treeqra.model.dimensions import Axes, Dimensions, Rows, axes_in, joined, within
+from treeqra.model.dimensions import Axes, Dimensions, Rows, axes_in, joined, merged, within
 from treeqra.model.steps import AVERAGES, REARRANGING, CallPlan, Step, Steps
 from treeqra.walk import Walk, finish
 
@@ -138,7 +138,7 @@ class Tape(Steps):
     def _row_variable(self, number: int, rows: Rows) -> int:
         origin, earlier = self.origins.get(number, (number, ()))
         name, kind, true, false = self.variables[origin]
-        rows = tuple(sorted((*earlier, *rows)))
+        rows = merged(earlier, rows)
         if kind == "rows":
             marks = self.steps[true].data[self.dimensions.cut(rows, self.axes[true])]
             if marks.all() or not marks.any():

@@ -116,10 +116,7 @@ def any_chain(model: WorkingCopy, start: Start) -> int | None:
     """The slot of the chance that some chain happens, if paths that overlap could hide a part that has none."""
     flow = model.flow
     order = flow.below(start.junction)
-    forks = (one for one in map(flow.junctions.__getitem__, order) if one.kind == "fork" and not one.complete)
-    if not flow.is_linked(order) or all(
-        len(one.edges) == 2 and one.edges[0].literal == -one.edges[1].literal for one in forks
-    ):
+    if not flow.is_linked(order) or not any(flow.junctions[index].may_overlap for index in order):
         return None
     alike = Flow([one._replace(name="" if one.kind == "end" else one.name, chain=None) for one in flow.junctions])
     return model.shown(model.tape.weighted_mean(totals(model.tape, alike, start.junction)[""], start.rows))

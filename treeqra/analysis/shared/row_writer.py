@@ -15,7 +15,7 @@ from treeqra.language.calls import expanded
 from treeqra.library import registry
 from treeqra.library.function import Values
 from treeqra.model.checked import Override
-from treeqra.model.dimensions import Rows, axes_in, within, without
+from treeqra.model.dimensions import Rows, axes_in, merged, outside, within, without
 from treeqra.model.ranging import axes_of, row_of
 from treeqra.model.terms import Listing, Logical, Num, Term, Texts
 from treeqra.walk import Walk, finish
@@ -32,6 +32,12 @@ class Stage(NamedTuple):
     changes: int
 
 
+class Where(NamedTuple):
+    rows: Rows
+    earlier: Stage | None = None
+    shared: bool = False
+
+
 class RowWriter:
     """Members of a group can only be changed from outside, so their changes become `overrides`."""
 
@@ -45,6 +51,7 @@ class RowWriter:
         self._terms: dict[s.Expression, Term] = {}
         self._values: dict[int, Values] = {}
         self._expansions: dict[s.Call, s.Expression] = {}
+        self._member_axes = {event: axes_in(rows) for event, rows in model.names.row_events.values()}
         self._parts = 0
 
     def count(self, place: Place) -> None:
@@ -60,43 +67,32 @@ class RowWriter:
         return found
 
     def reference(self, name: s.Name, rows: Rows, earlier: Stage | None = None) -> Walk[s.Expression]:
+        """In an override, `earlier` is the value that it replaces."""
         model = self._model
         located = model.locate(name.name, name.place)
         if located is None or isinstance(model.definitions[located[0]].term, Texts | str):
             return self._as_it_is(name, rows)
-        key, fixed = located
-        rows = within(
-            tuple(sorted((dict(rows) | dict(fixed)).items())), axes_of(model.tape, model.definitions[key].term)
-        )
-        if earlier and self._written[earlier.key].whole == key and earlier.key in model.names.groups:
-            key = earlier.key
-        elif key not in model.names.groups and (member := self._member(key, rows)):
-            key = member
-        found, own = model.definitions[key], self._written[key].rows
-        rows = tuple(pair for pair in rows if pair not in own)
+        rows = within(merged(rows, located[1]), axes_of(model.tape, model.definitions[located[0]].term))
+        key = self._member(located[0], rows)
+        found, written = model.definitions[key], self._written[key]
+        rows = outside(rows, axes_in(written.rows))
         stage = earlier if earlier and earlier.key == key else Stage(key, len(found.changes))
         if found.kind in ("barrier", "cell", "column") and isinstance(found.term, Logical):
             value: s.Value = yield self._value_at(stage, rows)
             return value.parts()[0]  # A gate for it would hide the top gate.
+        suffix = ".p" * (found.kind == "barrier" and not rows)  # The barrier itself has the plain name.
         if key in model.names.groups:
             stage = Stage(key, 0)
+        elif stage.changes < len(found.changes):
+            suffix += f".before{stage.changes + 1}"
         if (stage, rows) not in self._names:
-            flat = model.names.key(self._written[key].whole or key, tuple(sorted((*own, *rows))))
-            is_earlier = stage.changes < len(found.changes) and key not in model.names.groups
-            self._names[stage, rows] = (
-                flat + ".p" * (found.kind == "barrier" and not rows) + f".before{stage.changes + 1}" * is_earlier
-            )
+            self._names[stage, rows] = model.names.key(written.whole or key, merged(written.rows, rows)) + suffix
             self._waiting.append((stage, rows))
         return s.Name(name.place, self._names[stage, rows])
 
-    def _member(self, key: str, rows: Rows) -> str | None:
-        """The member of a group that is this row of an event."""
-        group = (
-            next((one for one in self._model.names.all(s.CommonCause) if any(key == m.name for m in one.members)), None)
-            if self._written[key].kind == "event" and not self._written[key].value
-            else None
-        )
-        return self._dimensions.key(key, within(rows, self._model.names.axes(group.members_over))) if group else None
+    def _member(self, key: str, rows: Rows) -> str:
+        """The member of a group that is this row of an event; or else the key itself."""
+        return self._dimensions.key(key, within(rows, self._member_axes.get(key, ())))
 
     def _declared(self, stage: Stage, rows: Rows) -> Walk[list[s.Declaration]]:
         found, name = self._model.definitions[stage.key], self._names[stage, rows]
@@ -109,54 +105,30 @@ class RowWriter:
 
     def _value_at(self, stage: Stage, rows: Rows) -> Walk[s.Value | None]:
         model, written = self._model, self._written[stage.key]
-        found, everywhere = model.definitions[stage.key], tuple(sorted((*rows, *written.rows)))
-        for index, (value, where) in reversed(list(enumerate(found.changes[: stage.changes]))):
+        found, everywhere = model.definitions[stage.key], merged(rows, written.rows)
+        for index, (change, where) in reversed(list(enumerate(found.changes[: stage.changes]))):
             if {*where} <= {*rows}:
-                changed: s.Value = yield self.value(value, everywhere, Stage(stage.key, index))
+                changed: s.Value = yield self.value(change, everywhere, Stage(stage.key, index))
                 return changed
         if written.kind != "column":
             return written.value and (yield self.value(written.value, everywhere))
-        table = model.names.tables[model.names.owner(stage.key)]
-        cell = model.names.key(stage.key, within(rows, (table.axis,)))
-        if cell in model.definitions:
-            of_cell: s.Value = yield self._value_at(
-                Stage(cell, len(model.definitions[cell].changes)), tuple(p for p in rows if p[0] != table.axis)
-            )
+        own = (model.names.tables[model.names.owner(stage.key)].axis,)
+        if cell := model.definitions.get(key := model.names.key(stage.key, within(rows, own))):
+            of_cell: s.Value = yield self._value_at(Stage(key, len(cell.changes)), outside(rows, own))
             return of_cell
-        return s.Value(
-            self._read(
-                stage.key, found.term, rows, written.place, table.columns[stage.key[len(table.item.name) + 1 :]] is None
-            )
-        )
-
-    def _read(self, key: str, term: Term, rows: Rows, place: Place, computed: bool) -> s.Expression:
-        """A cell of a sheet or of slices, as it is before any override."""
-        tape = self._model.tape
-        if not self._model.definitions[key].changes:
-            self._check_frozen(term, place) if computed else None
-            return self._number(term, rows, place)
-        if not isinstance(term, Num):
-            raise InputError(f"'{key}' is changed in a way that cannot be written out", place)
-        slot = tape.steps[term.slot].args[0]
-        changes = self._model.definitions[key].changes
-        if any(not where for _, where in changes):
-            raise InputError(f"'{key}' is set from its own earlier value, which cannot be written out", place)
-        while tape.steps[slot].operation in ("replaced", "spread"):
-            slot = tape.steps[slot].args[0]
-        return self._number(term._replace(slot=slot), rows, place)
+        assert found.unchanged is not None and written.value
+        if isinstance(written.value.point, s.Call):  # Slices.
+            self._check_frozen(found.unchanged, written.place)
+        return s.Value(self._number(found.unchanged, rows, written.place))
 
     def _group(self, group: s.CommonCause, key: str, rows: Rows) -> Walk[list[s.Declaration]]:
-        model, name = self._model, self._names[Stage(key, 0), rows]
+        model, found = self._model, self._model.definitions[key]
         if without(axes_in(rows), model.tape.axes[model.compiled[f"group {group.name}"][key].total]):
-            raise InputError(
-                f"'{key}' is set to more rows than its group has, which cannot be written out", group.place
-            )
-        everywhere = tuple(sorted((*rows, *self._written[key].rows)))
-        for index, (value, where) in enumerate(model.definitions[key].changes):
+            raise InputError(f"'{key}' is set for more rows than its group has, and cannot be written out", group.place)
+        for index, (change, where) in enumerate(found.changes):
             if {*where} <= {*rows}:
-                self.overrides.append(
-                    Override(value.place, name, (yield self.value(value, everywhere, Stage(key, index))))
-                )
+                value = yield self.value(change, merged(rows, self._written[key].rows), Stage(key, index))
+                self.overrides.append(Override(change.place, self._names[Stage(key, 0), rows], value))
         if (group.name, rows) in self._groups:
             return []
         self._groups.add((group.name, rows))
@@ -171,82 +143,81 @@ class RowWriter:
         """It is `shared` if it is written again for rows that it does not range over."""
         parts = []
         for part in value[:2]:
-            parts.append(part and (yield self.expression(part, rows, earlier, shared and bool(rows))))
+            parts.append(part and (yield self.expression(part, Where(rows, earlier, shared and bool(rows)))))
         return s.Value(parts[0], parts[1], value.provenance)
 
-    def expression(
-        self, expression: s.Expression, rows: Rows, earlier: Stage | None = None, shared: bool = False
-    ) -> Walk[s.Expression]:
+    def expression(self, expression: s.Expression, where: Where) -> Walk[s.Expression]:
         self.count(expression.place)
         found: s.Expression = expression
         if isinstance(expression, s.Name):
-            found = yield self.reference(expression, rows, earlier)
+            found = yield self.reference(expression, where.rows, where.earlier)
         elif isinstance(expression, s.Call):
-            found = yield self._call(expression, rows, earlier, shared)
+            found = yield self._call(expression, where)
         elif isinstance(expression, s.WithUnit):
-            found = replace(expression, operand=(yield self.expression(expression.operand, rows, earlier, shared)))
-        elif isinstance(expression, s.Operation):
-            operands: list[s.Expression] = []
-            for index, operand in enumerate(expression.operands):
-                operands.append((yield self.expression(operand, rows, earlier, shared)))
-                if not index and expression.operator == "if" and isinstance(operands[0], s.Truth):
-                    taken = expression.operands[1 if operands[0].value else 2]
-                    chosen: s.Expression = yield self.expression(taken, rows, earlier, shared)
-                    return chosen
-            if isinstance(operands[0] if operands else None, s.Text):
-                return self._as_it_is(expression, rows)
-            found = replace(expression, operands=operands)
+            found = replace(expression, operand=(yield self.expression(expression.operand, where)))
+        elif isinstance(expression, s.Operation) and expression.operands:
+            first = yield self.expression(expression.operands[0], where)
+            if isinstance(first, s.Text):
+                found = self._as_it_is(expression, where.rows)
+            elif isinstance(first, s.Truth) and expression.operator == "if":
+                found = yield self.expression(expression.operands[1 if first.value else 2], where)
+            else:
+                found = replace(expression, operands=[first, *(yield self._each(expression.operands[1:], where))])
         return found
 
-    def _call(self, call: s.Call, rows: Rows, earlier: Stage | None, shared: bool) -> Walk[s.Expression]:
-        parts: list[s.Expression] = []
+    def _each(self, expressions: list[s.Expression], where: Where) -> Walk[list[s.Expression]]:
+        found = []
+        for expression in expressions:
+            found.append((yield self.expression(expression, where)))
+        return found
+
+    def _call(self, call: s.Call, where: Where) -> Walk[s.Expression]:
+        found: s.Expression
         if isinstance(own := self._model.names.functions.get(call.function), s.Function):
             if call not in self._expansions:
                 self._expansions[call] = expanded(own, call)
-            parts.append((yield self.expression(self._expansions[call], rows, earlier, shared)))
-            return parts[0]
-        if call.function in (*_AS_NUMBERS, "cell"):
-            if earlier and any(
-                isinstance(part, s.Name) and part.name == earlier.key for part in s.subexpressions(call)
-            ):
-                raise InputError(
-                    f"'{earlier.key}' is set from its own earlier value, which cannot be written out", call.place
-                )
-            found = self._as_it_is(call, rows)
-            self._check_frozen(self._terms[call], call.place) if call.function != "cell" else None
-            return found
-        if call.arguments and isinstance(over := call.arguments[-1], s.Over):
-            for own_rows in self._dimensions.each(self._model.names.axes(over.tables)):
-                parts.append(
-                    (
-                        yield self.expression(
-                            over.operand, tuple(sorted((dict(rows) | dict(own_rows)).items())), earlier, True
-                        )
-                    )
-                )
-            if call.function in ("any", "all"):
-                return (
-                    s.Operation(call.place, "or" if call.function == "any" else "and", parts) if parts[1:] else parts[0]
-                )
-            if call.function == "atleast" and len({getattr(part, "name", part) for part in parts}) < len(parts):
-                # An event that rows share has a vote in each, which a list of plain names is not allowed to say.
-                parts = [s.Operation(part.place, "or", [part, s.Truth(part.place, False)]) for part in parts]
-            return s.Call(call.place, call.function, [*call.arguments[:-1], s.Operation(call.place, "list", parts)])
-        if shared and (function := registry.find(call.function)) and function.quantile:
-            self.warnings.append(
-                Diagnostic("warning", "this distribution became an independent one in each row", call.place)
-            )
-        for part in call.parts():
-            parts.append((yield self.expression(part, rows, earlier, shared)))
-        count = len(call.arguments)
-        named = [(name, part) for (name, _), part in zip(call.named, parts[count:], strict=True)]
-        return s.Call(call.place, call.function, parts[:count], named)
+            found = yield self.expression(self._expansions[call], where)
+        elif call.function in (*_AS_NUMBERS, "cell"):
+            found = self._frozen(call, where)
+        elif call.arguments and isinstance(over := call.arguments[-1], s.Over):
+            found = yield self._over(call, over, where)
+        else:
+            if where.shared and (function := registry.find(call.function)) and function.quantile:
+                self._warn("this distribution became an independent one in each row", call.place)
+            parts, count = (yield self._each(call.parts(), where)), len(call.arguments)
+            named = [(name, part) for (name, _), part in zip(call.named, parts[count:], strict=True)]
+            found = s.Call(call.place, call.function, parts[:count], named)
+        return found
+
+    def _over(self, call: s.Call, over: s.Over, where: Where) -> Walk[s.Expression]:
+        parts: list[s.Expression] = []
+        for rows in self._dimensions.each(self._model.names.axes(over.tables)):
+            parts.append((yield self.expression(over.operand, Where(merged(where.rows, rows), where.earlier, True))))
+        if call.function in ("any", "all"):
+            return s.Operation(call.place, "or" if call.function == "any" else "and", parts) if parts[1:] else parts[0]
+        if call.function == "atleast" and len({getattr(part, "name", part) for part in parts}) < len(parts):
+            # An event that rows share has a vote in each, which a list of plain names is not allowed to say.
+            parts = [s.Operation(part.place, "or", [part, s.Truth(part.place, False)]) for part in parts]
+        return s.Call(call.place, call.function, [*call.arguments[:-1], s.Operation(call.place, "list", parts)])
+
+    def _frozen(self, call: s.Call, where: Where) -> s.Expression:
+        names = {part.name for part in s.subexpressions(call) if isinstance(part, s.Name)}
+        if where.earlier and where.earlier.key in {(self._model.locate(name) or ("",))[0] for name in names}:
+            message = f"'{where.earlier.key}' is set from its own earlier value, which cannot be written out"
+            raise InputError(message, call.place)
+        found = self._as_it_is(call, where.rows)
+        if call.function != "cell":
+            self._check_frozen(self._terms[call], call.place)
+        return found
+
+    def _warn(self, message: str, place: Place) -> None:
+        self.warnings.append(Diagnostic("warning", message, place))
 
     def _check_frozen(self, term: Term, place: Place) -> None:
         model = self._model
         if model.averaged and isinstance(term, Num) and model.means.moves(term.slot):
             raise InputError("this changes over mission_time, and cannot be written out row by row for a mean", place)
-        self.warnings.append(Diagnostic("warning", "this became a plain number", place))
+        self._warn("this became a plain number", place)
 
     def _as_it_is(self, expression: s.Expression, rows: Rows) -> s.Expression:
         if expression not in self._terms:

@@ -15,7 +15,7 @@ from treeqra.language.words import canonical
 from treeqra.language.writer import setting_text
 from treeqra.library.function import Values
 from treeqra.loading import exposing
-from treeqra.model.dimensions import axes_in, without
+from treeqra.model.dimensions import axes_in, merged, without
 from treeqra.model.ranging import axes_of, probability_of
 from treeqra.model.terms import Num, Term
 from treeqra.model.units import ONE, Unit
@@ -126,7 +126,7 @@ def flat_names(model: WorkingCopy, target: Target) -> list[str]:
     key, fixed = model.locate(target.name) or (target.name, ())
     dimensions = model.tape.dimensions
     return (
-        [dimensions.key(key, tuple(sorted(fixed + rows))) for rows in dimensions.each(axes)]
+        [dimensions.key(key, merged(fixed, rows)) for rows in dimensions.each(axes)]
         if fixed
         else dimensions.keys(key, axes)
     )

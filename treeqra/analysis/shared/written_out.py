@@ -8,141 +8,145 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import replace
 
-from treeqra.analysis.shared.row_writer import RowWriter
+from treeqra.analysis.shared.row_writer import RowWriter, Where
 from treeqra.analysis.shared.splits import states_of
 from treeqra.compiler.naming import gather_names
 from treeqra.compiler.working_copy import WorkingCopy
 from treeqra.errors import Diagnostic, InputError, Place
 from treeqra.language import syntax as s
 from treeqra.loading import base_model, overridden
-from treeqra.model.dimensions import Rows, axes_in, without
+from treeqra.model.dimensions import Rows, axes_in, merged, without
 from treeqra.model.flow import Start
 from treeqra.model.names import CHANCE
 from treeqra.model.ranging import axes_of
 from treeqra.walk import Walk, finish
 
 
-def written_out(
-    model: WorkingCopy, gates: Iterable[str] = (), trees: bool = False, only: str | None = None, warn: bool = False
-) -> WorkingCopy:
-    """With every row of the gates and events that are named, and with `trees` those that lead to `only`, or all."""
-    if not model.names.tables:
-        return model
-    rows, whole = RowWriter(model), Place(model.names.document.named[0])
-    for name in [*gates, *["mission_time"] * ("mission_time" in model.definitions)]:
-        key, fixed = model.locate(name) or (name, ())
-        for own in model.tape.dimensions.each(
-            without(axes_of(model.tape, model.definitions[key].term), axes_in(fixed))
-        ):
-            finish(rows.reference(s.Name(whole, name), own))
-    forks = _Trees(model, rows)
-    for start in model.flow.starts if trees else ():
-        ends = {
-            name
-            for index in model.flow.below(start.junction)
-            for one in [model.flow.junctions[index]]
-            for name in (one.name, one.chain)
-        }
-        for own in model.tape.dimensions.each(model.tape.axes[start.rows]) if only is None or only in ends else ():
-            forks.start(start, own)
-    if only in model.flow.frequencies and trees and not forks.declarations():
-        raise InputError(f"no chain ends in '{only}'")
-    kept: list[s.Declaration] = [
-        item for item in model.names.document.declarations if isinstance(item, s.Unit | s.Title)
-    ]
-    kept += (s.Consequence(item.place, item.name, item.label) for item in model.names.all(s.Consequence) if trees)
-    document = replace(
-        model.names.document, declarations=[*kept, *forks.declarations(), *rows.declarations()], warnings=[]
-    )
-    names, clashes = gather_names(document)
-    plain = base_model(names, [found for found in clashes if found.place not in model.names.chains.values()])
-    plain = overridden(plain, rows.overrides) if rows.overrides else plain
-    warnings = [*model.warnings, *(dict.fromkeys(rows.warnings) if warn else ())]
-    return WorkingCopy.of(replace(plain, cases=model.cases, settings=model.settings, warnings=warnings), model.averaged)
+def with_gates(model: WorkingCopy, gates: Iterable[str]) -> WorkingCopy:
+    return _written_out(model, gates, [])[0] if model.names.tables else model
+
+
+def with_chains_to(model: WorkingCopy, outcome: str) -> WorkingCopy:
+    starts = [start for start in model.flow.starts if outcome in model.flow.chances.get(start.tree, ())]
+    if not starts:
+        raise InputError(f"no chain ends in '{outcome}'")
+    return _written_out(model, [], starts)[0]
 
 
 def for_open_psa(model: WorkingCopy) -> WorkingCopy:
     logic = [key for key, found in model.definitions.items() if found.kind in ("gate", "event")]
-    plain = written_out(model, logic, trees=True, warn=True)
-    measures = any(found.kind == "measure" for found in model.definitions.values())
-    lost = {"results": model.results, "requirements": model.requirements, "criteria": model.criteria}
-    if kinds := [kind for kind, found in (lost | {"cases": model.names.cases, "measures": measures}).items() if found]:
-        plain.warnings.append(
-            Diagnostic("warning", f"Open-PSA has no place for these, so they are left out: {', '.join(kinds)}")
-        )
+    plain, warnings = _written_out(model, logic, model.flow.starts)
+    lost = {
+        "results": model.results,
+        "requirements": model.requirements,
+        "criteria": model.criteria,
+        "cases": model.names.cases,
+        "measures": any(found.kind == "measure" for found in model.definitions.values()),
+    }
+    if kinds := ", ".join(kind for kind, found in lost.items() if found):
+        warnings.append(Diagnostic("warning", f"Open-PSA has no place for these, so they are left out: {kinds}"))
+    plain.warnings.extend(dict.fromkeys(warnings))
     return plain
 
 
+def _written_out(model: WorkingCopy, logic: Iterable[str], starts: list[Start]) -> tuple[WorkingCopy, list[Diagnostic]]:
+    """With every row of some gates and events, and of some initiators' trees. The warnings are of lost uncertainty."""
+    document, dimensions, writer = model.names.document, model.tape.dimensions, RowWriter(model)
+    for name in [*logic, *["mission_time"] * ("mission_time" in model.definitions)]:
+        key, fixed = model.locate(name) or (name, ())
+        for rows in dimensions.each(without(axes_of(model.tape, model.definitions[key].term), axes_in(fixed))):
+            finish(writer.reference(s.Name(Place(document.named[0]), name), rows))
+    trees = _Trees(model, writer)
+    for start in starts:
+        for rows in dimensions.each(model.tape.axes[start.rows]):
+            trees.start(start, rows)
+    items: list[s.Declaration] = [item for item in document.declarations if isinstance(item, s.Unit | s.Title)]
+    items += (s.Consequence(item.place, item.name, item.label) for item in model.names.all(s.Consequence) if starts)
+    items += *trees.declarations(), *writer.declarations()
+    names, clashes = gather_names(replace(document, declarations=items, warnings=[]))
+    # Every row's tree has the same names for its chains, which then add up.
+    chains = set(model.names.chains.values())
+    plain = base_model(names, [found for found in clashes if found.place not in chains])
+    plain = overridden(plain, writer.overrides) if writer.overrides else plain
+    plain = replace(plain, cases=model.cases, settings=model.settings, warnings=model.warnings)
+    return WorkingCopy.of(plain, model.averaged), writer.warnings
+
+
 class _Trees:
-    def __init__(self, model: WorkingCopy, rows: RowWriter) -> None:
-        self._model, self._rows = model, rows
+    def __init__(self, model: WorkingCopy, writer: RowWriter) -> None:
+        self._model, self._writer = model, writer
         self._trees: dict[tuple[str, Rows], s.Tree] = {}
         self._taken = set(model.names.declared(s.Consequence))
+        self._written_trees, self._written_barriers = model.names.declared(s.Tree), model.names.declared(s.Barrier)
         self._barriers: dict[str, s.Barrier] = {}
 
     def declarations(self) -> list[s.Declaration]:
         return [*self._barriers.values(), *self._trees.values()]
 
     def start(self, start: Start, rows: Rows) -> None:
-        initiator = finish(
-            self._rows.reference(s.Name(self._model.names.values[start.initiator].place, start.initiator), rows)
-        )
+        name = s.Name(self._model.names.values[start.initiator].place, start.initiator)
+        initiator = finish(self._writer.reference(name, rows))
         assert isinstance(initiator, s.Name)
         finish(self._tree(start.tree, rows)).initiators.append(initiator)
 
     def _tree(self, name: str, rows: Rows) -> Walk[s.Tree]:
         if (name, rows) not in self._trees:
-            item, flat = self._model.names.declared(s.Tree)[name], self._model.tape.dimensions.key(name, rows)
+            item, flat = self._written_trees[name], self._model.tape.dimensions.key(name, rows)
             while flat in self._taken:
                 flat += "_"
             self._taken.add(flat)
-            root = yield self._node(item.root, rows)
-            self._trees[name, rows] = replace(item, name=flat, initiators=[], root=root)
+            self._trees[name, rows] = replace(item, name=flat, initiators=[], root=(yield self._node(item.root, rows)))
         return self._trees[name, rows]
 
     def _node(self, node: s.Node, rows: Rows) -> Walk[s.Node]:
-        self._rows.count(node.place)
+        self._writer.count(node.place)
         if isinstance(node, s.Leaf):
-            is_tree = isinstance(self._model.names.targets.get(node.target), s.Tree)
+            is_tree = node.target in self._written_trees
             return replace(node, target=(yield self._tree(node.target, rows)).name) if is_tree else node
         if isinstance(node, s.Set):
-            yield self._rows.reference(s.Name(node.place, node.event), rows)
+            yield self._writer.reference(s.Name(node.place, node.event), rows)
             return replace(node, then=(yield self._node(node.then, rows)))
         if isinstance(node, s.Given):
-            condition = yield self._rows.expression(node.condition, rows)
+            condition = yield self._writer.expression(node.condition, Where(rows))
             return s.Given(node.place, condition, (yield self._node(node.then, rows)))
         fork: s.Fork = yield self._fork(node, rows)
         return fork
 
     def _fork(self, fork: s.Fork, rows: Rows) -> Walk[s.Fork]:
         """Each state gets its value at the fork, so that the barrier keeps its name in every row."""
-        model, item = self._model, self._model.names.declared(s.Barrier)[fork.barrier]
-        table, declared = model.names.tables.get(item.name), states_of(model, item.name)
-        dimension = model.tape.dimensions[table.axis] if table else None
-        listed = {branch.state: branch for branch in fork.branches}
-        if table and dimension and table.has_chances:
-            listed = {
-                name if (at := dimension.position(name)) is None else dimension.rows[at]: b
-                for name, b in listed.items()
-            }
-        states = declared or (
-            ["yes", "no"]
-            if s.EACH in listed and len({*listed} - {"yes", "no"}) == 1 and not item.open
-            else list(listed)
-        )
-        entries = [s.Entry(item.place, state, None) for state in declared if states != ["yes", "no"]]
-        self._barriers[item.name] = s.Barrier(item.place, item.name, item.label, entries=entries, open=item.open)
-        own_only = len(states) == 2 and any(branch.value for branch in fork.branches)
+        model, item = self._model, self._written_barriers[fork.barrier]
+        table, by_state = model.names.tables.get(item.name), self._branches(fork, item)
+        own_only = len(by_state) == 2 and any(branch.value for branch in fork.branches)
         branches = []
-        for state in states:
-            branch, value = listed.get(state) or listed[s.EACH], None
-            key = f"{item.name}.{state}" if item.entries else item.name * (state == "yes")
-            key = f"{item.name}.{CHANCE}" if table and table.has_chances else key
-            row = dimension.position(state) if dimension and state in dimension.rows else None
-            onward = tuple(sorted((*rows, (table.axis, row)))) if table and row is not None else rows
+        for state, branch in by_state.items():
+            key, onward, value = f"{item.name}.{state}" if item.entries else item.name * (state == "yes"), rows, None
+            if table and (row := self._row(item.name, state)) is not None:
+                onward = merged(rows, ((table.axis, row),))
+                key = f"{item.name}.{CHANCE}" if table.has_chances else key
             if branch.value:
-                value = yield self._rows.value(branch.value, rows, shared=True)
+                value = yield self._writer.value(branch.value, rows, shared=True)
             elif key in model.definitions and not own_only:
-                value = s.Value((yield self._rows.reference(s.Name(branch.place, key), onward)))
+                value = s.Value((yield self._writer.reference(s.Name(branch.place, key), onward)))
             branches.append(s.Branch(branch.place, state, value, (yield self._node(branch.then, onward))))
         return s.Fork(fork.place, fork.barrier, branches)
+
+    def _row(self, barrier: str, state: str) -> int | None:
+        dimension = self._model.tape.dimensions[self._model.names.tables[barrier].axis]
+        row = dimension.position(state)
+        return row if row is not None and dimension.rows[row] == state else None
+
+    def _branches(self, fork: s.Fork, item: s.Barrier) -> dict[str, s.Branch]:
+        """The branch that each state takes. The barrier is declared with those states, and no values."""
+        model, listed = self._model, {branch.state: branch for branch in fork.branches}
+        states = states_of(model, item.name)
+        if (table := model.names.tables.get(item.name)) and table.has_chances:
+            positions = map(model.tape.dimensions[table.axis].position, listed)
+            listed = {
+                name if at is None else states[at]: listed[name] for name, at in zip(listed, positions, strict=True)
+            }
+        if item.name not in self._barriers:
+            entries = [s.Entry(item.place, state, None) for state in states if item.entries or table]
+            self._barriers[item.name] = s.Barrier(item.place, item.name, item.label, entries=entries, open=item.open)
+        if not states:
+            states = ["yes", "no"] if not item.open and listed.keys() <= {"yes", "no", s.EACH} else list(listed)
+        return {state: listed.get(state) or listed[s.EACH] for state in states}
