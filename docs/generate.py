@@ -88,11 +88,11 @@ Made by `python docs/generate.py units`. Spellings of one unit stand together, w
 {table(["Kind", "Units"], kinds)}
 
 - A year is 8760 h, and a month a twelfth of it. A gallon is the US one, and a barrel 42 of them.
-- A cycle, a revolution and a turn count 1, so `60 [rpm] * 1 [min]` is 60. For radians, multiply by `2 * pi()`.
+- A cycle, a revolution and a turn count 1, so `60 [rpm] * 1 [min]` is 60. For radians, as in torque times speed, multiply by `2 * pi()`.
 - {", ".join(f"`{unit.symbols or unit.words}`" for unit in unit_symbols.COUNTED)} are each a kind of their own, as if declared with `unit`.
 - Pressures are absolute. `barg`, `bar(g)` and their like are refused.
 - Temperatures are computed in kelvin. One in `degC` times something per `degC` is a difference, so
-  `1 [kJ/degC] * 20 [degC]` is 20 kJ. Beside something per `K` it is absolute, as in R T.
+  `1 [kJ/degC] * 20 [degC]` is 20 kJ, with a warning. Beside something per `K` it is absolute, as in R T.
 
 Any other unit that Pint knows loads with a warning that says what it was read as. So do these:
 

@@ -105,6 +105,7 @@ STATED = [
     ("commands", "on {} pages", "report.contents._MOST_PAGES"),
     ("commands", ", {} cases;", "report.contents._MOST_CASES"),
     ("commands", "chains listed ({})", "defaults.CHAINS_LISTED"),
+    ("open-psa", "beyond {:,} nodes", "formats.openpsa.tree_writer._MOST_NODES_IN_PLACE"),
     ("tables", "at most {:,} combinations", "model.dimensions.MOST_COMBINATIONS"),
     ("tables", "{:,} slices", "compiler.tables.MOST_SLICES"),
     ("tables", "{:,} members", "compiler.naming.MOST_MEMBERS"),

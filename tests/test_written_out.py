@@ -104,6 +104,10 @@ def importances(random, short, long, options):
     for name in {name for name in ours.events.keys() | theirs.events.keys() if "[" not in name}:
         first, second = (found.events[name].birnbaum if name in found.events else 0 for found in (ours, theirs))
         assert first == pytest.approx(second, rel=1e-6, abs=1e-8 * ours.value + 1e-15)
+    for name in ours.events.keys() & theirs.events.keys() if ours.value else ():
+        assert ours.events[name].criticality == pytest.approx(
+            theirs.events[name].criticality, rel=1e-6, abs=1e-8, nan_ok=True
+        )
     for name in ours.barriers.keys() & theirs.barriers.keys() if ours.value else ():
         assert ours.barriers[name].raw == same(theirs.barriers[name].raw)
 

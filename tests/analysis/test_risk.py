@@ -94,3 +94,14 @@ def test_a_verdict_that_depends_on_how_deaths_are_counted_is_warned_of(deaths, w
 def test_a_measure_that_no_chain_reaches_fits_any_frequency():
     text = "result loss [/yr] = expected(cost)  initiator i = 1 [/yr]  consequence a  consequence b { cost = 1 }  tree t from i { a }"
     assert treeqra.loads(text).run().results["loss"].value == 0
+
+
+def test_a_sample_warns_of_the_way_of_counting_too():
+    assert any(
+        "how deaths are counted" in one.message for one in one_consequence(9.918, "from = 10").sample(4).warnings
+    )
+
+
+def test_part_of_a_death_under_another_name_is_warned_of():
+    text = "initiator i = 1  consequence c { deaths = 0.99 }  tree t from i { c }  result r = exceedance(deaths, {})"
+    assert [len(treeqra.loads(text.replace("{}", level)).run().warnings) for level in ("1", "0.5")] == [1, 0]

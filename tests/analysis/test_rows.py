@@ -160,3 +160,17 @@ def test_bad_rows_from_python(tables, words):
 def test_plain_numbers_take_the_tables_unit_and_say_so():
     model = treeqra.loads(SITE, tables={"part": [{"name": "valve", "count": 1, "x": 3}]})
     assert "taken to be in [m]" in model.warnings[0].message
+
+
+def test_the_report_gives_the_chance_of_the_least_sure_row():
+    text = (
+        "table place { office { r = 0.9 }, road { r = 0.5 ~ uniform(0, 4) } }  result own = place.r  require own <= 1"
+    )
+    assert "It holds in 25.0 % of the samples for road" in treeqra.loads(text).report(n=1000).text
+
+
+def test_a_frame_read_from_the_models_own_sheet(write):
+    pandas = pytest.importorskip("pandas")
+    path = write("s.csv", "No,Cause,Share\n10,leak,50%\n20,fire,25%\n")
+    model = write("m.tree", 'table t from "s.csv" (by = "No") { share = "Share" }  result r = t.share')
+    assert treeqra.load(model, tables={"t": pandas.read_csv(path)}).run().results == treeqra.load(model).run().results

@@ -30,3 +30,17 @@ LOGIC = "event a = 0.1  event b = 0.2  gate top = a or b\n"
 def test_a_hint_does_not_mislead(text, says, does_not_say):
     said = str(refusal(text))
     assert says in said and does_not_say not in said, said
+
+
+@pytest.mark.parametrize(
+    ("text", "wanted", "misleading"),
+    [
+        ("event e = 0.1  result band = sil(e)", "average(e)", "probability(e)"),
+        ("event a = 1e-3 [/h] * 8760 [h]", "outside 0 to 1", "[%]"),
+        ("param n = 1,000,000,000", "no separators", "write 1000000"),
+        ("param n = 1 234,5", "no separators", "234.5"),
+    ],
+)
+def test_no_hint_leads_to_another_number(text, wanted, misleading):
+    message = next(one for one in refusal(text).diagnostics if one.severity == "error").full_message
+    assert wanted in message and misleading not in message

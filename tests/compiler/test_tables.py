@@ -305,3 +305,65 @@ def test_the_new_words_are_still_names():
     result r = expected(table) * all(each)  require table < for"""
     run = treeqra.loads(text).run()
     assert (run.results["r"].value, run.chains[0].frequency) == close((5 * 0.45 * 0.25 * 6, 2.5))
+
+
+@pytest.mark.parametrize(
+    ("rows", "total", "words"),
+    [
+        ("Low,1\nAverage,2\nHigh,3", 6, None),
+        ("a,1\nb,2\nTotal leaks,3", 3, "is left out"),
+        ("a,1\nb,2\nSubtotal,3\nc,4\nd,5\nSubtotal,9\nAll,12", 12, "is left out"),
+        ("a,1\nb,3\nMean,2", 4, "is left out"),
+        ("Small,5\nPartial,2\nTotal,1", 8, "counted as one of them"),
+    ],
+)
+def test_only_its_numbers_make_a_row_a_summary_and_every_case_says_so(write, rows, total, words):
+    write("s.csv", f"Leak,Rate\n{rows}\n")
+    model = treeqra.load(
+        write("m.tree", 'param k = 1  table t from "s.csv" { r = "Rate" }  result s = k * sum(t.r for t)')
+    )
+    for answer in (model.run(), model.run(set={"k": 1}), model.sensitivity()):
+        assert {words in one.message for one in answer.warnings} == ({True} if words else set())
+    assert model.run().results["s"].value == total
+
+
+@pytest.mark.parametrize(
+    ("header", "unit", "warned"), [("Rate (1/h)", "/yr", True), ("Rate (1/h)", "/h", False), ("Rate (%)", "%", False)]
+)
+def test_a_columns_unit_is_checked_against_its_header(write, header, unit, warned):
+    write("s.csv", f"Leak,{header}\na,5\n")
+    assert (
+        bool(treeqra.load(write("m.tree", f'table t from "s.csv" {{ r = "Rate" [{unit}] }}  result s = t.r')).warnings)
+        == warned
+    )
+
+
+def test_rows_whose_names_run_together_are_refused():
+    text = "table a { `1`, `1.5` }  table b { `5`, `5.5` }  result r for a, b = 1"
+    assert "both be called 'r.1.5.5'" in str(refusal(text))
+
+
+def test_a_slice_is_named_by_its_number():
+    text = "barrier x = slices(uniform(0, 1), 4)  initiator i = 1  consequence a  consequence b  tree t from i { x { 1: a, each: b } }"
+    assert treeqra.loads(text).run().consequences["b"].frequency == 0.75
+
+
+def test_one_rate_for_every_row_of_an_initiator_is_warned_of():
+    model = treeqra.loads(PARTS + "param f = 1  initiator i = part.count  consequence c  tree t from i { c }")
+    found = ([one for one in model.run(set={"i": text}).warnings if "add up" in one.message] for text in ("f", "2 * i"))
+    assert list(map(len, found)) == [1, 0]
+
+
+def test_sobol_indices_where_a_case_gives_one_row_another_distribution():
+    model = treeqra.loads("table t { a, b, c }  param x for t ~ uniform(0, 2)  result s = sum(x for t)")
+    found = model.sensitivity(method="sobol", set={"x.a": "~ uniform(0, 4)"}).parameters
+    assert {name: one.total for name, one in found.items()} == pytest.approx(
+        {"x.a": 4 / 6, "x.b": 1 / 6, "x.c": 1 / 6}, abs=0.01
+    )
+
+
+def test_a_table_that_cannot_be_read_is_the_only_error(write):
+    text = 'table part from "none.csv" { p = "P" }  event e = part.p  gate g = e  case k { part.pump.p = 0.1 }'
+    with pytest.raises(treeqra.InputError) as raised:
+        treeqra.load(write("m.tree", text))
+    assert ["cannot read" in one.message for one in raised.value.diagnostics if one.severity == "error"] == [True]

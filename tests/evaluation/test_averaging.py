@@ -3,6 +3,7 @@
 import math
 from itertools import pairwise
 
+import numpy as np
 import pytest
 from support.helpers import close, value
 
@@ -122,3 +123,47 @@ def test_a_sweep_over_time_draws_each_tooth():
     peak = 2 * math.expm1(-2e-6 * 8760) ** 2
     assert sum(a > 0.999 * peak and b < 1e-6 * peak for a, b in pairwise(risks)) == 5
     assert found.jumps and "must not be joined" in found.warnings[0].message
+
+
+def test_what_is_judged_from_a_probability_is_judged_from_its_mean():
+    text = (
+        TRIP
+        + """ result pfd = probability(v)  result rrf = 1 / pfd  param inverse = 1 / probability(v)
+    result scaled = 2 * inverse - 1  result product = probability(v) * probability(w)  result ratio = frequency(bad) / frequency(ok)
+    result class = category(pfd, [1e-3, 1e-2])  require rrf >= 120"""
+    )
+    run, one, both = treeqra.loads(text).run(average=True), mean_of_one(1), mean_of_both(1)
+    found = [run.results[name].value for name in ("rrf", "scaled", "product", "ratio", "class")]
+    assert found == close([1 / one, 2 / one - 1, both, both / (1 - both), 2], 1e-7) and not run.met
+
+
+@pytest.mark.parametrize(
+    ("chance", "mean"),
+    [
+        ("exp(-((mission_time - 3.3 [yr]) / 10 [h])^2)", 10 * math.sqrt(math.pi) / 87600),
+        ("max(0, 1 - (mission_time - 3.3 [yr]) * (mission_time - 3.3 [yr]) / 1 [h^2])", 4 / 3 / 87600),
+        ("sin(pi() * mission_time / 5 [day])^20", math.comb(20, 10) / 2**20),
+    ],
+)
+def test_an_average_finds_a_narrow_peak(chance, mean):
+    assert value(f"average({chance})", "param mission_time = 10 [yr]") == close(mean, 1e-6)
+
+
+@pytest.mark.parametrize(
+    "chance",
+    [
+        "periodic_test(2e-6 [/h] * (1 + mission_time / 99 [yr]), 1 [yr], max(mission_time, 1 [h]))",
+        "exponential(2e-6 [/h], mod(mission_time, 1 [yr]))",
+        "0.01 * (mission_time / 1 [yr] - floor(mission_time / 1 [yr]))",
+    ],
+)
+def test_any_saw_tooth_gets_the_warnings_of_a_tested_part(chance):
+    model = treeqra.loads(f"param mission_time = 24 [h]  event e = {chance}  require probability(e) < 1e-3")
+    assert "may be a lucky one" in model.run().warnings[0].message
+    assert "before one cycle" in model.run(average=True).warnings[0].message
+
+
+def test_teeth_that_are_finer_than_the_picture_fill_their_band():
+    text = "param t = 1 [yr]  result r = t / 1 [day] - floor(t / 1 [day])"
+    _, values = treeqra.loads(text).sweep("t=0..10yr").curves[0].trace
+    assert all(min(part) < 0.05 < 0.95 < max(part) for part in np.array_split(values, 100))

@@ -1,6 +1,6 @@
 """Whatever is done to a file, the outcome is a result or our own error.
 
-For a long run: TREEQRA_FUZZ=20000 pytest tests/test_mutations.py
+For a long run: TREEQRA_FUZZ=20000 pytest tests/formats/test_mutations.py
 """
 
 import os
@@ -28,11 +28,22 @@ function f(x, y) = if x > y then x else y  gate g = atleast(2, a, b, c) xor (p a
 initiator i = 2 [/yr] * probability(c) barrier o open barrier m { u = 0.1 ~ uniform(0, 0.2), v } barrier l = g consequence z { fatalities = f(1, 2) }
 tree t from i { o { s = a: (given b) z as Z  w = 0.5: (set h = false) m { u: ignore v: more } } } tree more { l { yes: z no: z } }
 criterion n { frequency = 1 [/yr] } require n result r = average(g) + mean(xs) / 1 [m] + fn_ratio(n) case q { on = false }"""
+ROWS = """table part { valve { count = 2, p = 0.01 ~ uniform(0, 0.02) }, hose { count = 1, p = 0.1 } } table train { a, b, c }
+event seal for part = part.p common_cause cc of pump for train = beta_factor(0.01, 0.1) gate g = atleast(2, pump for train) or seal
+barrier wind { calm = 0.3 { reach = 9 [m] }, breezy { reach = 3 [m] } } barrier spot = slices(uniform(0 [m], 10 [m]), 3) barrier stop = g
+initiator i = part.count * 1e-3 [/yr] consequence z { fatalities = if spot.value < wind.reach then part.count else 0 } consequence safe
+tree t from i { stop { yes: wind { each: spot { each: z } }, no: safe } } result r for part [/yr] = expected(fatalities)
+result most = max(part.p for part) require r < 1 [/yr] case q { part.hose.p = 0.2, seal.valve = 0.5 }"""
 TREES = [
     FEATURES,
     FEATURES,
     HOSTILE_MODEL,
-    *((MODELS / f"{name}.tree").read_text() for name in ("starter", "car", "tunnel", "tank_ageing", "car_park")),
+    *(
+        (MODELS / f"{name}.tree").read_text()
+        for name in ("starter", "car", "tunnel", "tank_ageing", "car_park", "lopa")
+    ),
+    ROWS,
+    ROWS,
 ]
 XML = [INSTRUCTIONS, *(treeqra.loads(text, MODELS / "m.tree").convert("xml").text for text in TREES[1:5])]
 ODD = [

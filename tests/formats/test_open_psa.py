@@ -327,6 +327,24 @@ def test_a_loss_that_an_overlap_makes_up_for_is_warned_of():
 
 
 @pytest.mark.scram
+def test_scram_does_not_swap_the_trees_that_one_continues_in(tmp_path):
+    """As named branches, it would: these names' hashes collide."""
+    model = treeqra.loads(
+        """initiator i = 1  barrier b = 0.1  consequence fire  consequence safe
+        tree t from i { b { yes: hcbbcbc, no: febfghf } }  tree febfghf { safe }  tree hcbbcbc { fire }"""
+    )
+    model.convert("xml").save(tmp_path / "m.xml")
+    assert scram(tmp_path / "m.xml")[1] == {("i", "fire"): 0.1, ("i", "safe"): 0.9}
+
+
+def test_trees_too_large_to_write_in_place_are_named_branches_with_a_warning():
+    steps = "".join(f"barrier b{n} = 0.1  tree t{n} {{ b{n} {{ yes: t{n + 1}, no: t{n + 1} }} }}\n" for n in range(20))
+    written = treeqra.loads(f"{steps} consequence t20  initiator i = 1  tree t from i {{ t0 }}").convert("xml")
+    assert written.text.count("<define-branch") == 20
+    assert ["named branches" in one.message for one in written.warnings] == [True]
+
+
+@pytest.mark.scram
 @pytest.mark.parametrize("seed", range(12))
 def test_scram_agrees_on_rows_that_are_written_out(seed, write, tmp_path):
     random = TableModel(seed)

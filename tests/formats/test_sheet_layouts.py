@@ -102,7 +102,7 @@ def test_what_may_have_been_merged_is_warned_of(read, text, words):
 )
 def test_a_row_of_units(row, unit):
     table = sheet(f"Part,Rate\n{row}\npump,2\nvalve,3\n")
-    assert table.column("rate") == ([2, 3], f"t.csv, rows 3 to 4, column Rate [{unit}]", unit, [])
+    assert table.column("rate") == ([2, 3], f"t.csv, rows 3 to 4, column Rate [{unit}]", (unit,), [])
     assert table.cell("pump", "rate").origin == f"t.csv, row 3 (pump), column Rate [{unit}]"
 
 

@@ -151,3 +151,29 @@ def test_the_row_becomes_the_provenance(write):
     found = inputs(model._base)
     assert (found["a"].value, found["a"].unit, found["a"].source) == (1234.5, "/h", "t.csv, row 3 (Valve), column Rate")
     assert found["b"].source == "t.csv, rows 2 to 4, column Rate"
+
+
+@pytest.mark.parametrize(
+    ("sheet", "words"),
+    [
+        ("Part,Rate (1/h)\nfan,1\n\nPart,Rate (1/yr)\npump,2\n", "header of another table"),
+        ("Part,Rate\nfan,1\n\nItem,MTTR\npump,2\n", "header of another table"),
+        ("Part,Rate\n,1e-6\npump,2\n", "factor of the column"),
+        ("Part,Rate,Unit\npump,2,1/yr\n", "gives this in '1/yr'"),
+        *((f"Part,Rate ({unit})\npump,2\n", "the sheet gives this in") for unit in ("yr-1", "/Year", "p.a.", "fpmh")),
+    ],
+)
+def test_a_cell_that_may_not_be_what_is_meant_is_warned_of(write, sheet, words):
+    write("s.csv", sheet)
+    header = sheet.split("\n")[0].split(",")[1]
+    for conversion in ("[/h]", "* 1 [/h]"):
+        model = treeqra.load(write("m.tree", f'result r = cell("s.csv", "pump", "{header}") {conversion}'))
+        assert [words in one.message for one in model.warnings] == [True]
+
+
+@pytest.mark.parametrize("name", ["", "Total of all parts"])
+def test_a_last_row_that_is_the_sum_is_warned_of(write, name):
+    write("s.csv", f"Part,Rate\na,2\nb,7\n{name},9\n")
+    assert (
+        "equals the sum" in treeqra.load(write("m.tree", 'result r = sum(column("s.csv", "Rate"))')).warnings[0].message
+    )

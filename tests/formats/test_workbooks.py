@@ -244,6 +244,16 @@ def test_ordinary_formats_pass(read, value, code):
     assert read(made) == (float(value), [])
 
 
+@pytest.mark.parametrize("unit", ["per year", "/yr", "1/yr", "FIT"])
+@pytest.mark.parametrize("expression", [PUMP, ALL])
+def test_a_unit_in_a_format_must_be_the_models(write, tmp_path, unit, expression):
+    made = rates(2.5)
+    made.active["B2"].number_format = f'0.0" {unit}"'
+    made.save(tmp_path / "t.xlsx")
+    warnings = treeqra.load(write("m.tree", f"result r = {expression} [/h]")).warnings
+    assert [f"gives this in '{unit}'" in one.message for one in warnings] == [True]
+
+
 def test_the_built_in_accounting_format_passes(read):
     made = rates(5.25)
     made.active["B2"].number_format = "0.00"

@@ -11,7 +11,7 @@ from treeqra.model import unit_symbols
 
 # Where we differ from Pint on purpose.
 COUNTS = {"turns"}
-OURS = {"bbl", "barrel", "barrels", "Nm", "kNm"}
+OURS = {"bbl", "barrel", "barrels", "kbbl", "kilobarrel", "kilobarrels", "Nm", "kNm"}
 CAPACITY = "param c = 2 [kJ/kg/degC]  param m = 3 [kg]  param rise = 10 [degC]"
 
 
@@ -173,3 +173,42 @@ def test_where_a_difference_and_a_temperature_could_be_confused_it_is_an_error(t
 )
 def test_a_rate_of_a_rate_is_refused(text):
     assert "but this is in" in str(refusal(text))
+
+
+@pytest.mark.parametrize(
+    ("expression", "unit", "expected", "words"),
+    [
+        ("10 [W/degC] * (80 [degC] - 293.15 [K])", "[W]", 600, "mixes scales"),
+        ("1 [kJ/degC] * max(20 [degC], 300 [K])", "[kJ]", 300, "mixes scales"),
+        ("4124 [J/kg/degC] * 20 [degC]", "[J/kg]", 82480, "taken as a difference"),
+        ("(60 [degC] - 40 [degC]) / 10 [degC]", "", 20 / 283.15, "divided by an absolute temperature"),
+        ("100 [N*m] * 3000 [rpm]", "[kW]", 5, "one revolution is 1"),
+    ],
+)
+def test_a_reading_that_may_not_be_meant_is_warned_of(expression, unit, expected, words):
+    found = treeqra.loads(f"result r {unit} = {expression}").run()
+    assert (found.results["r"].value, [words in one.message for one in found.warnings]) == (close(expected), [True])
+
+
+def test_a_deviation_of_temperatures_is_a_difference():
+    assert value("1 [kJ/degC] * stdev([10, 20, 30] [degC])", unit="[kJ]") == close(10)
+
+
+def test_barrels():
+    import pint
+
+    volume = (1000 * pint.UnitRegistry().liter).to("barrel")
+    assert treeqra.loads("param v = 1 [L]  result r [L] = v").run(set={"v": volume}).results["r"].value == close(1000)
+    assert value("1 [kbbl]", unit="[bbl]") == close(1000)
+
+
+@pytest.mark.parametrize(
+    ("text", "chance"),
+    [
+        ("param t = 20 [degC]  event a = 1e-3 [/degC] * t", 0.02),
+        ("result w [radian/s] = 60 [rpm]  event a = w * 0.01 [s]", 0.02 * math.pi),
+    ],
+)
+def test_export_keeps_what_the_units_add(text, chance, tmp_path):
+    treeqra.loads(f"{text}  gate top = a").convert("xml").save(tmp_path / "m.xml")
+    assert treeqra.load(tmp_path / "m.xml").run().gates["top"] == close(chance)

@@ -137,11 +137,12 @@ def cut_sets(
     numbers = tape.logic.variables(roots.values())
     slots = [side for number in numbers for side in tape.variables[number][2:]]
     slots += (slot for start in roots if start for slot in (start.rate.slot, target.slot))
-    values = over_time = evaluate(model, [*slots, *([target.slot] if model.averaged else [])])
+    clock = model.number("mission_time").slot if model.averaged else None
+    values = over_time = evaluate(model, slots if clock is None else [*slots, target.slot, clock])
     weights = np.ones(1)
-    if model.averaged:
+    if clock is not None:
         moving = [slot for slot in slots if slot != target.slot] or [tape.constant(1.0)]
-        over_time, weights = values.over_time(model.number("mission_time").slot, moving)
+        over_time, weights = values.over_time(clock, moving)
     families = [_family(over_time, weights, target, start, root, fold) for start, root in roots.items()]
     by_order = sum((Counter(family.sets.count_by_order()) for family in families), Counter[int]())
     ranked = heapq.merge(

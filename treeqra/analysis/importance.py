@@ -22,7 +22,7 @@ from treeqra.compiler.working_copy import WorkingCopy
 from treeqra.engine.circuit import compile_circuit
 from treeqra.errors import BudgetError, Diagnostic, InputError
 from treeqra.evaluation.evaluator import Evaluation
-from treeqra.evaluation.linear import Linear, linear_form
+from treeqra.evaluation.linear import Linear, is_linear, linear_form
 from treeqra.library.function import Values
 from treeqra.loading import overridden
 from treeqra.model.dimensions import Rows, axes_in
@@ -93,7 +93,8 @@ def importance(
     chances = {number: model.shown(tape.variables[number].true) for number in forced}
     shown = evaluate(model, chances.values()) if model.averaged else values
     # The mean of p x Birnbaum is R - R0, if the figure is linear in the event at each moment.
-    mean_of_linear = tape.steps[target.slot].operation == "mean" and linear_form(tape, tape.steps[target.slot].args[1])
+    mean = tape.steps[tape.steps[target.slot].args[0] if tape.steps[target.slot].operation == "row" else target.slot]
+    mean_of_linear = mean.operation == "mean" and is_linear(tape, mean.args[1])
     for number, (if_true, if_false, slope) in forced.items():
         name, kind, _, _ = tape.variables[number]
         if kind == "event":

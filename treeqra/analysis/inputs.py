@@ -76,7 +76,9 @@ def _with_rows(model: WorkingCopy, key: str, found: Definition, values: Evaluati
     dimensions, axes = model.tape.dimensions, axes_of(model.tape, found.term)
     if found.value:
         whole = _input(model, found, values)
-        is_column = found.kind == "column" and (whole.text.startswith('"') or dimensions.size(axes) > _MOST_ROWS_LISTED)
+        is_column = found.kind == "column" and (
+            found.changes or whole.text.startswith('"') or dimensions.size(axes) > _MOST_ROWS_LISTED
+        )
         if not axes or found.value.uncertainty or not (is_column or "cell(" in whole.text):
             yield key, whole
         elif dimensions.size(axes) <= _MOST_ROWS_LISTED:

@@ -131,7 +131,14 @@ def quantify(
     for need in needs:
         if place := tested_part(model, [need.slot]):
             message = f"'{need.text}' is judged at one moment between tests, which may be a lucky one"
-            warnings.append(Diagnostic("warning", message, place, "limit average(...) instead, or add --average"))
+            warnings.append(
+                Diagnostic(
+                    "warning",
+                    message,
+                    place,
+                    "add --average, or write average(...) round each probability or frequency in it",
+                )
+            )
     warnings += doubts_of_deaths(model, values, {need.text: need.slot for need in needs})
     warnings += changing_deaths(model) if whole and model.criteria else ()
 

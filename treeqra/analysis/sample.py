@@ -10,6 +10,7 @@ import numpy as np
 
 import treeqra.defaults as defaults
 from treeqra.analysis.shared.answer import NOT_IN_JSON, Answer, heading
+from treeqra.analysis.shared.cautions import doubts_of_deaths
 from treeqra.analysis.shared.targets import Target, all_targets, evaluate, flat_names
 from treeqra.analysis.shared.verdicts import row_texts
 from treeqra.compiler.working_copy import WorkingCopy
@@ -92,6 +93,7 @@ def sample(
     pairs = zip(measure.frequencies, measure.sizes, strict=True) if measure else ()
     curve = [*(tape.spread(rate, tape.axes[size]) for rate, size in pairs), *(measure.sizes if measure else ())]
     points = evaluate(model, slots)
+    doubts = doubts_of_deaths(model, points, {need.text: need.slot for need in model.requirements})
     work = sampler(model, [*slots, *curve])
     drawn = dict(_drawn(model, work.draws)) if raw else {}
     found = draw(replace(work, slots=[*slots, *(found.slot for found in drawn.values())]), n, seed, method, executor)
@@ -125,7 +127,7 @@ def sample(
     if raw:
         samples["parameters"] = {name: unit.show(row) for name, (unit, row) in parameters.items()}
     return Sample(
-        **heading(model, points.diagnostics("warning"), warnings),
+        **heading(model, points.diagnostics("warning"), warnings, doubts),
         n=n,
         seed=seed,
         method=method,

@@ -213,7 +213,9 @@ def _influences(
         if np.isnan(row[:2]).any() or math.isnan(slope):
             cause = f"'{movable.name}' has figures missing: as it moves, the result jumps or the model is not valid"
             warnings.append(Diagnostic("warning", cause, model.tape.steps[movable.slot].place))
-        own = model.definitions.get((model.locate(movable.name) or ("",))[0] if movable.rows else movable.name)
+        own = model.definitions.get(
+            (model.locate(movable.name) or ("",))[0] if movable.name in model.exposed else movable.name
+        )
         unit = own.term.unit if own and isinstance(own.term, Num) else ONE
         yield (
             movable.name,
@@ -279,7 +281,7 @@ def _with_sobol(
         raise current().out_of_memory()
     random = np.random.default_rng(seed)
     first, second = np.split(stats.qmc.Sobol(2 * work.random_numbers, bits=53, rng=random).random(n).T, 2)
-    swaps = [work.marks(movable.draws, movable.rows)[:, None] for movable in uncertain]
+    swaps = [work.marks(movable.draws)[:, None] for movable in uncertain]
     troubles = Counter[Trouble]()
     rows = []
     for done, swap in enumerate([np.array(False), np.array(True), *swaps]):

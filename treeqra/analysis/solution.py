@@ -122,7 +122,7 @@ def solve(
     model = with_inputs(model, [parameter], "--for")
     slot, unit, _ = model.number(parameter)
     until, sides = _target(model, until)
-    sides = _in_worst_row(model, sides)
+    in_all_rows, sides = bool(axes_of(model.tape, *sides[1:])), _in_worst_row(model, sides)
     if slot not in model.tape.needed([sides.left.slot, sides.right.slot]):
         raise SolveError(f"no solution: '{until}' does not depend on '{parameter}'", "no_solution")
     if percentile is not None:
@@ -153,7 +153,8 @@ def solve(
         extent = f"{result_unit.show(left.min()):.4g} and {result_unit.show(left.max()):.4g} {result_unit}".strip()
         searched = f"for {parameter} from {shown(x[0])} to {shown(x[-1])}"
         message = f"no solution in this range: {searched}, the left side stays between {extent}"
-        raise SolveError(message, "no_solution")
+        others = " in its worst row, which may be one that this does not change; to solve for one, name it in --until"
+        raise SolveError(message + others * in_all_rows, "no_solution")
     roots = tuple(float(unit.show(pair[1])) for pair in crossings)
     if len(crossings) > 1:
         places = ", ".join(shown(pair[1]) for pair in crossings) + (

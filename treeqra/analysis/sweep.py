@@ -186,12 +186,15 @@ def _jumps(model: WorkingCopy, target: Target, name: str, along: Floats) -> Floa
 
 def _trace(model: WorkingCopy, target: Target, cuts: Mapping[str, Floats]) -> tuple[list[float], list[float]] | None:
     (name, places), *others = cuts.items()
-    if others or not 2 < len(places) <= _MOST_TRACED:
+    if others or len(places) <= 2:
         return None
     parameter = model.number(name)
     # The points crowd at the start of each piece, where a repair shows.
     shares = _BESIDE + (1 - 2 * _BESIDE) * np.linspace(0, 1, max(8, _MOST_TRACED // len(places))) ** 2
-    x = (places[:-1, None] + np.diff(places)[:, None] * shares).ravel()
+    if len(places) <= _MOST_TRACED:
+        x = (places[:-1, None] + np.diff(places)[:, None] * shares).ravel()
+    else:  # The teeth are finer than the picture. Even steps would beat against them; scattered ones fill their band.
+        x = np.sort(np.random.default_rng(0).uniform(places[0], places[-1], 20 * _MOST_TRACED))
     values = Evaluation(model.tape, [target.slot], {parameter.slot: x}, raising=False)
     y = np.where(values.faulty(), np.nan, values[target.slot] + 0 * x)
     return parameter.unit.show(x).tolist(), target.unit.show(y).tolist()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from treeqra.compiler import kinds
@@ -13,12 +14,13 @@ from treeqra.compiler.row_functions import RowFunctions
 from treeqra.errors import InputError, did_you_mean
 from treeqra.language import syntax as s
 from treeqra.language.calls import LANGUAGE_FUNCTIONS, OVER_LOGIC, OVER_NUMBERS, ROW_FUNCTIONS, Arguments, bind, packed
+from treeqra.language.writer import brief
 from treeqra.library import registry
 from treeqra.library.function import Argument, Function
 from treeqra.model.steps import CallPlan
 from treeqra.model.tape import Tape
-from treeqra.model.terms import Listing, Num, Term, Texts
-from treeqra.model.units import ONE, Unit, signature_unit
+from treeqra.model.terms import Listing, Logical, Num, Term, Texts
+from treeqra.model.units import ONE, TEMPERATURE_SPAN, Unit, signature_unit
 from treeqra.walk import Walk
 
 MOST_EXPANSIONS = 200_000
@@ -148,6 +150,9 @@ class _UnitCheck:
 
     def admit(self, argument: Argument, term: Term, where: s.Expression) -> list[Num]:
         subject, place = f"'{argument.name}' of '{self._function.name}'", s.start_of(where)
+        if self._function.name == "sil" and isinstance(term, Logical):
+            hint = f"a band is that of the mean over time: write average({brief(where)}), if the chances change"
+            raise InputError(f"{subject} must be a number, but is logic", place, hint)
         if argument.quantity.kind != "list":
             numbers = [kinds.number(term, where)]
         elif isinstance(term, Listing) and term.items:
@@ -195,4 +200,8 @@ class _UnitCheck:
 
     def result(self) -> Unit:
         unit = self._unit(self._function.returns.unit)
+        if self._function.returns.absolute and unit.offset:
+            return Unit(((TEMPERATURE_SPAN, 1),))
+        if unit.offset and self._alike:
+            return replace(unit, written_zero=kinds.common_unit([Num(0, unit), *self._alike], None, "compare").zero)
         return unit * ONE if self._function.returns.absolute else unit

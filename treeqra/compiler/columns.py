@@ -34,7 +34,13 @@ class Columns:
                 raise InputError(f"the column '{key}' is {first} in '{rows[row]}', but {other} in '{name}'", place)
             if isinstance(cell, Num):
                 kinds.check_temperatures([kinds.number(cells[row], s.Name(place, key)), cell], place)
-        return ranging.stacked(self._tape, cells, (table.axis,))
+        column = ranging.stacked(self._tape, cells, (table.axis,))
+        numbers = [cell for cell in cells if isinstance(cell, Num)]
+        return (
+            column._replace(unit=kinds.common_unit(numbers, None, "list"))
+            if isinstance(column, Num) and column.unit.offset
+            else column
+        )
 
     def of_data(self, table: Table, data: ColumnData, scope: Scope) -> Term:
         tape, axes, written = self._tape, (table.axis,), data.value.parts()[0]
@@ -46,7 +52,7 @@ class Columns:
             return Logical(tape.variable("", "house", slot), slot)
         if data.origin:
             header = written.operand if isinstance(written, s.WithUnit) else written
-            self._sheets.check(header, data.cells, data.stated_unit, data.origin)  # type: ignore[arg-type]
+            self._sheets.check(header, data.cells, data.stated_units, data.origin)  # type: ignore[arg-type]
         if not isinstance(written, s.WithUnit):
             return Num(slot)
         # The unit must go on the array, and not on a number that is written before it.

@@ -209,13 +209,12 @@ class Compiler:
         if not (turns := self._units.used_of_kind("turns")):
             return
         called = {name for item in self._names.document.declarations for name in s.mentions(item)}
+        hint = "in a formula that needs radians, multiply it by 2 * pi()"
+        for place in self._expressions.products.turns_by_length if "pi" not in called else ():
+            self._problems.warn(f"[{turns[0]}] counts here, so that one revolution is 1 and no angle", place, hint)
         if self._units.used_of_kind("angle") or called & {"sin", "cos", "tan"}:
             message = f"this model has angles, and [{turns[0]}] is none: it counts, so that one revolution is 1"
-            self._problems.warn(
-                message,
-                Place(self._names.document.named[0]),
-                "in a formula that needs radians, multiply it by 2 * pi()",
-            )
+            self._problems.warn(message, Place(self._names.document.named[0]), hint)
 
     def _own_unit(self, unit: s.Declaration) -> Walk[None]:
         """Counting units first, so that a unit with a size may use any of them, and the sized ones above it."""

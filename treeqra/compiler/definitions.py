@@ -14,7 +14,7 @@ from treeqra.compiler.columns import Columns
 from treeqra.compiler.common_cause import Member, compile_group
 from treeqra.compiler.expressions import Expressions, Scope
 from treeqra.compiler.memo import Memo
-from treeqra.compiler.named_values import NamedValue, locate, named_values, rows_named
+from treeqra.compiler.named_values import NamedValue, check_keys, locate, named_values, rows_named
 from treeqra.compiler.problems import AlreadyReported, Problems
 from treeqra.compiler.suiting import Suiting
 from treeqra.errors import InputError
@@ -156,6 +156,8 @@ class Definitions:
         value = next((value for value, rows in reversed(changes) if not rows), written.value)
         unchanged = None if fresh else (yield self._as_written(key, written, scope))
         term, chance = yield self._term(key, scope, unchanged, layers, value)
+        if written.kind in ("result", "event", "gate"):
+            check_keys(key, ranging.axes_of(self._tape, term), self._names, written.place)
         provenance = written.provenance
         if value:
             provenance = value.provenance.over(written.provenance if value is written.value else s.Provenance())
@@ -211,8 +213,9 @@ class Definitions:
             inner = scope._replace(earlier=earlier, own_rows=merged(written.rows, rows))
             new = yield self._expressions.value(override.value, inner)
             new = self._suiting.like_before(key, new, override.value, self._before(key))
-            if written.kind == "initiator" and not rows and (size := tape.dimensions.size(scope.axes)) > 1:
-                self._warn_of_one_for_all(key, override, size)
+            if written.kind == "initiator" and isinstance(new, Num) and tape.steps[new.slot].operation == "spread":
+                tables = " and ".join(tape.dimensions.names(tape.steps[new.slot].data))
+                self._problems.warn(f"'{key}' gets this for each {tables}, and they add up", override.place)
             decided[tape.dimensions.cut(rows, scope.free_axes)] = isinstance(new, Logical)
             term = self._with_rows(key, term, rows, new, override) if rows and term is not None else new
         assert term is not None
@@ -221,10 +224,6 @@ class Definitions:
             for layer in exposures:
                 decided[tape.dimensions.cut(layer.rows, scope.free_axes)] = False
         return term, decided
-
-    def _warn_of_one_for_all(self, key: str, override: Override, size: int) -> None:
-        if not any(isinstance(part, s.Name) for part in s.subexpressions(*override.value.parts())):
-            self._problems.warn(f"each of the {size:,} rows of '{key}' gets this, and they add up", override.place)
 
     def _with_rows(self, key: str, term: Term, rows: Rows, new: Term, override: Override) -> Term:
         if self._written[key].kind in ("event", "barrier") and isinstance(term, Num) != isinstance(new, Num):

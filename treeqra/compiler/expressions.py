@@ -68,7 +68,7 @@ class Meanings(Protocol):
 class Expressions:
     def __init__(self, tape: Tape, units: Units, problems: Problems, meanings: Meanings) -> None:
         self._tape, self._units, self._problems, self._meanings = tape, units, problems, meanings
-        self._products = Products(tape)
+        self.products = Products(tape, problems)
 
     def compile(self, expression: s.Expression, scope: Scope) -> Walk[Term]:
         term: Term
@@ -211,7 +211,7 @@ class Expressions:
         if operator in s.COMPARISONS:
             return self.compare(operator, numbers[0], numbers[1], place)
         if operator in ("*", "/"):
-            return self._products.of(operator, numbers[0], numbers[1], place)
+            return self.products.of(operator, numbers[0], numbers[1], place)
         unit = self._unit_of(operation, numbers)
         slots = [found.slot for found in numbers]
         if operator == "-" and self._tape.is_constant(slots[0], 1.0) and not unit.dimension:

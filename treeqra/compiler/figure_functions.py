@@ -95,6 +95,13 @@ class FigureFunctions:
             rule = kinds.deaths_rule((yield self._expressions.compile(bound["deaths"], scope)), bound["deaths"].place)
             if not of_deaths:
                 raise InputError("only 'fatalities' are deaths", bound["deaths"].place)
+        if summed := [
+            axis for rate in measure.frequencies for axis in tape.axes[rate] if axis in tape.axes[level.slot]
+        ]:
+            message = f"the level ranges over '{tape.dimensions[summed[0]].name}', which the trees add up"
+            raise InputError(message, s.start_of(bound["level"]), "give the levels a table of their own")
+        for size in measure.sizes if not of_deaths and not measure.size_unit.dimension else ():
+            above_0 = self._unless_a_part_of_one(name, above_0, level.slot, size)
         spread = tape.add("deaths", data=rule) if of_deaths else tape.constant(0.0)
         slots = [above_0, spread, *measure.frequencies, *measure.sizes]
         if not any(tape.axes[slot] for slot in slots):
@@ -106,6 +113,14 @@ class FigureFunctions:
             for pair in zip(measure.frequencies, measure.sizes, strict=True)
         ]
         return Num(tape.total(parts, call.place), measure.unit, measure.never)
+
+    def _unless_a_part_of_one(self, measure: s.Name, slot: int, level: int, size: int) -> int:
+        tape, one = self._tape, self._tape.constant(1.0)
+        tests = ("==", level, one), (">", size, tape.constant(0.0)), ("<", size, one)
+        count = tape.total([tape.add(operator, sides) for operator, *sides in tests])
+        holds = tape.add("<", (tape.reduced("max", count, tape.axes[count]), tape.constant(3.0)))
+        message = f"a '{measure.name}' below 1 counts for nothing here; only in 'fatalities' is it the chance of 1"
+        return tape.add("caution", (slot, holds), message, measure.place)
 
     def fn_ratio(self, call: s.Call, bound: Arguments, scope: Scope) -> Walk[Term]:
         """The F-N curve over a criterion line, where it comes closest. The criterion is met at 1 or less."""

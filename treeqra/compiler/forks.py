@@ -123,7 +123,9 @@ class Forks:
         if self._forced and self._forced[0] == name:
             return tape.array(np.array(tape.dimensions[table.axis].rows) == self._forced[1], axes)
         slot = tape.check(tape.add("chance", (slot,), name, column.place))
-        divisor = tape.check(tape.add("excess", (tape.reduced("sum", slot, axes),), (name, True), column.place))
+        divisor = tape.check(
+            tape.add("excess", (tape.reduced("sum", slot, axes),), (name, True, "from a sheet"), column.place)
+        )
         return tape.add("normalised", (slot, divisor))
 
     def _some_of(self, chances: int, table: Table, states: list[str]) -> Taken:

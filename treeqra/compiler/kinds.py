@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import treeqra.defaults as defaults
 from treeqra.errors import InputError, Place
@@ -78,7 +79,7 @@ def decided(term: Term, where: s.Expression) -> int:
     raise InputError(message, s.start_of(where), "compare a number, as in x <= 1")
 
 
-def common_unit(numbers: Sequence[Num], place: Place, action: str) -> Unit:
+def common_unit(numbers: Sequence[Num], place: Place | None, action: str) -> Unit:
     check_temperatures(numbers, place, spans=action not in ("add", "subtract"))
     units = [found.unit for found in numbers if not found.any_unit] or [ONE]
     for unit in units:
@@ -86,10 +87,12 @@ def common_unit(numbers: Sequence[Num], place: Place, action: str) -> Unit:
             plain = not (unit.dimension and units[0].dimension)
             hint = "if it was only left out, give the plain number its unit; a probability has none" if plain else ""
             raise InputError(f"units differ: cannot {action} {_kind(units[0])} and {_kind(unit)}", place, hint)
+    if units[0].offset and action != "add" and any(unit.zero != units[0].zero and not unit.is_span for unit in units):
+        return replace(units[0], written_zero=0.0)  # On no one scale, so it has no reading as a difference.
     return units[0]
 
 
-def check_temperatures(numbers: Sequence[Num], place: Place, spans: bool = True) -> None:
+def check_temperatures(numbers: Sequence[Num], place: Place | None, spans: bool = True) -> None:
     """Beside degrees Celsius, a plain 0 or a difference would be taken for a point on the kelvin scale."""
     powers = [
         (found.unit.power_of("from_scale"), found.unit.power_of("degrees"))

@@ -5,17 +5,28 @@ from __future__ import annotations
 from collections.abc import Container, Sequence
 
 from treeqra.language.syntax import COMPARISONS
-from treeqra.library.reliability import sil
+from treeqra.model.steps import REARRANGING
 from treeqra.model.tape import Tape
 from treeqra.walk import Walk, finish
 
+_LINEAR = ("+", "-", "neg", "sum", "guard", "one_minus", *REARRANGING)
+_FORMULAS = ("/", "^", "call", "if", "reduced", *COMPARISONS)
+
 
 class Means:
-    """A figure is averaged as a whole. A verdict, a SIL band and an F-N ratio are judged on the means below them."""
+    """A probability or a frequency is averaged as a whole. What is judged from those is judged from their means.
 
-    def __init__(self, tape: Tape, clock: int, results: Container[str]) -> None:
-        self._tape, self._clock, self._results = tape, clock, results
+    So a risk reduction factor is 1 over the mean of a probability, and a SIL band or a verdict that of the mean.
+    `formulas` has the names of the results and parameters, which may stand between the two.
+    """
+
+    def __init__(self, tape: Tape, clock: int, results: Container[str], formulas: Container[str]) -> None:
+        self._tape, self._clock, self._results, self._formulas = tape, clock, results, formulas
         self._verdicts: dict[int, int] = {}
+        self._judged: dict[int, int | None] = {}
+        self._moving: set[int] = set()
+        self._figures: set[int] = set()  # Those that move with a probability or a result.
+        self._seen = 0
 
     def of(self, slot: int) -> int:
         return finish(self._of(slot))
@@ -26,41 +37,76 @@ class Means:
     def weighted(self, slot: int, weight: int) -> int:
         """The mean of a value that counts as often as a frequency says, such as a consequence's deaths."""
         if not self.moves(weight):
-            return self.of(slot)
+            return self._whole(slot)
         if not self.moves(slot):
             return slot
         product = self._tape.add("*", (slot, weight))
-        return self._tape.add("weighted", (self.of(product), self.of(weight), self.of(slot)))
+        return self._tape.add("weighted", tuple(map(self._whole, (product, weight, slot))))
 
     def moves(self, slot: int) -> bool:
-        steps = self._tape.steps
+        tape, steps = self._tape, self._tape.steps
 
         def operands(other: int) -> Sequence[int]:
-            return (
-                [] if steps[other].operation == "average" and steps[other].args[0] == self._clock else steps[other].args
-            )
+            is_mean = steps[other].operation in ("average", "mean") and steps[other].args[0] == self._clock
+            return [] if is_mean else steps[other].args
 
-        return self._clock in self._tape.needed([slot], operands)
+        if slot >= self._seen:
+            fresh, self._seen = range(self._seen, len(steps)), len(steps)
+            self._moving = tape.moved_by(self._moving | {self._clock}, fresh, operands)
+            for other in filter(self._moving.__contains__, fresh):
+                operation, args, data, _ = steps[other]
+                is_figure = operation in ("logic", "chance") or (operation == "named" and data in self._results)
+                self._figures.update([other] if is_figure or not self._figures.isdisjoint(args) else [])
+        return slot in self._moving
+
+    def _whole(self, slot: int) -> int:
+        return self._tape.add("mean", (self._clock, slot)) if self.moves(slot) and slot != self._clock else slot
 
     def _of(self, slot: int) -> Walk[int]:
+        operation, args, data, place = self._tape.steps[slot]
+        if operation in ("row", "spread"):  # So that a row of a mean is known for one.
+            return self._tape.add(operation, [(yield self._of(args[0]))], data, place)
+        judged: int | None = yield self._from_means(slot)
+        return self._whole(slot) if judged is None else judged
+
+    def _from_means(self, slot: int) -> Walk[int | None]:
+        """The slot's formula on the means of its operands; none if that is the same as its own mean."""
+        if slot in self._judged or not self.moves(slot):
+            return self._judged.get(slot)
         tape = self._tape
         operation, args, data, place = tape.steps[slot]
-        if (
-            slot == self._clock
-            or operation in ("constant", "array")
-            or (operation == "average" and args[0] == self._clock)
-        ):
-            return slot
-        if operation == "named" and data in self._results:
-            found: int = yield self._of(args[0])
-            return found
-        if operation in ("row", "spread") or (operation == "call" and data.function is sil):
-            return tape.add(operation, [(yield self._of(args[0]))], data, place)
+        moving, found = [arg for arg in args if self.moves(arg)], None
         if operation == "fn_ratio":
             rates, sizes = args[4 : 2 + len(args) // 2], args[2 + len(args) // 2 :]
             line = [*map(self.of, args[:3]), args[3]]
-            return tape.add(operation, [*line, *map(self.of, rates), *map(self.weighted, sizes, rates)], data, place)
-        return tape.add("mean", (self._clock, slot))
+            found = tape.add(
+                operation, [*line, *map(self._whole, rates), *map(self.weighted, sizes, rates)], data, place
+            )
+        elif operation == "named" and data in self._formulas:
+            found = yield self._from_means(args[0])
+        elif (is_linear := self._is_linear(slot, moving)) or (operation in _FORMULAS and self._is_judged(slot, moving)):
+            below = []
+            for arg in moving:
+                below.append((yield self._from_means(arg)))
+            if not is_linear or any(one is not None for one in below):
+                means = {arg: self._whole(arg) if one is None else one for arg, one in zip(moving, below, strict=True)}
+                found = tape.add(operation, [means.get(arg, arg) for arg in args], data, place)
+        self._judged[slot] = found
+        return found
+
+    def _is_linear(self, slot: int, moving: list[int]) -> bool:
+        operation, args, data, _ = self._tape.steps[slot]
+        if operation == "reduced":
+            return data[0] in ("sum", "mean")
+        if operation in ("/", "if"):
+            return args[operation == "/"] not in moving
+        return operation in _LINEAR or (operation == "*" and len(moving) == 1)
+
+    def _is_judged(self, slot: int, moving: list[int]) -> bool:
+        operation, _, data, _ = self._tape.steps[slot]
+        if operation == "call" and (data.function.name == "sil" or data.function.quantile):
+            return not data.function.quantile
+        return self._figures.issuperset(moving)
 
     def _verdict(self, slot: int) -> Walk[int]:
         if slot not in self._verdicts:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Container, Iterator, Sequence
 from typing import NamedTuple
 
@@ -131,3 +132,14 @@ def rows_named(text: str, key: str, axes: Axes, names: Names, place: Place | Non
     wrong = next((part for part in text.split(".") if not dimensions.readings(part, axes)), None)
     message = f"'{key}' ranges over {', '.join(dimensions.names(axes))}, and has no row '{wrong or text}'"
     raise InputError(message, place, choose_from(wrong, rows) if wrong else order)
+
+
+def check_keys(name: str, axes: Axes, names: Names, place: Place) -> None:
+    """Rows whose names hold dots can run together: 1 and 5.5 read like 1.5 and 5."""
+    dimensions = names.dimensions
+    if sum(any("." in row for row in dimensions[axis].rows) for axis in axes) > 1:
+        key, count = Counter(dimensions.keys(name, axes)).most_common(1)[0]
+        if count > 1:
+            raise InputError(
+                f"two rows of '{name}' would both be called '{key}'", place, "rename one, as 1.5 to 1.5 mm"
+            )

@@ -53,10 +53,17 @@ def check_settable(names: Names, entries: list[s.Entry]) -> None:
     problems = [
         _unsettable(names, entry, settable)
         for entry in entries
+        if not _in_unread_table(entry.name, names)
         if not locate(entry.name, settable, names) or not entry.value or (entry.name in names.values.keys() - settable)
     ]
     if problems:
         raise InputError(problems)
+
+
+def _in_unread_table(name: str, names: Names) -> bool:
+    """Such a table has its own error."""
+    table = names.tables.get(names.owner(name))
+    return table is not None and not names.dimensions[table.axis].rows
 
 
 def _unsettable(names: Names, entry: s.Entry, settable: set[str]) -> Diagnostic:

@@ -3,32 +3,50 @@
 from __future__ import annotations
 
 from treeqra.compiler import kinds
+from treeqra.compiler.problems import Problems
 from treeqra.errors import InputError, Place
+from treeqra.model.steps import NOT_AS_WRITTEN
 from treeqra.model.tape import Tape
 from treeqra.model.terms import Num
+from treeqra.model.units import Unit
 
 
 class Products:
-    def __init__(self, tape: Tape) -> None:
-        self._tape = tape
+    def __init__(self, tape: Tape, problems: Problems) -> None:
+        self._tape, self._problems = tape, problems
         self._with_differences: dict[int, int] = {}  # For a product with such a temperature, its other reading.
+        self.turns_by_length: list[Place] = []  # As in torque times rpm, where radians are meant.
 
     def of(self, operator: str, left: Num, right: Num, place: Place) -> Num:
         factor = right.unit if operator == "*" else right.unit**-1
         slots = [left.slot, right.slot]
         for index, (own, other) in enumerate(((left.unit, factor), (factor, left.unit))):
+            self._caution((left, right)[index].unit, own, other, place)
             if own.power_of("from_scale") * other.power_of("degrees") < 0:
                 difference = self._difference((left, right)[index])
                 if difference is None:
                     message = "this holds a temperature, and it is not clear whether a difference is meant"
                     raise InputError(message, place, f"{kinds.DIFFERENCES}; for an absolute one, write per K")
                 slots[index] = difference
-        product = Num(self._tape.add(operator, slots, place=place), left.unit * factor)
+                message = "a temperature meets something per degree here, so it is taken as a difference"
+                self._problems.warn(message, place, f"{kinds.DIFFERENCES}; for an absolute one, as in R T, write per K")
+        if operator == "/" and left.unit.is_span and right.unit.offset:
+            message = "a difference is divided by an absolute temperature here, in kelvin"
+            self._problems.warn(message, place, kinds.DIFFERENCES)
+        mark = None if slots == [left.slot, right.slot] else NOT_AS_WRITTEN
+        product = Num(self._tape.add(operator, slots, mark, place), left.unit * factor)
         if product.unit.power_of("from_scale"):
             first, second = self._difference(left), self._difference(right)
             if first is not None and second is not None:
                 self._with_differences[product.slot] = self._tape.add(operator, (first, second), place=place)
         return product
+
+    def _caution(self, written: Unit, own: Unit, other: Unit, place: Place) -> None:
+        if written.offset and not written.zero and other.power_of("degrees"):
+            message = "this mixes scales of temperature, so it is taken in kelvin, from absolute zero"
+            self._problems.warn(message, place, f"write its parts on one scale; {kinds.DIFFERENCES}")
+        if own.power_of("turns") > 0 == other.power_of("turns") and dict(other.dimension).get("[length]", 0) > 0:
+            self.turns_by_length.append(place)
 
     def _difference(self, number: Num) -> int | None:
         if number.unit.zero:

@@ -46,8 +46,8 @@ class SheetFunctions:
         with placing(call.place):
             sheet = self._sheet(call, terms)
             readings = {pair: sheet.cell(pair[0], pair[1], terms.get("by")) for pair in dict.fromkeys(wanted)}
-        for reading in readings.values() if not axes else {one.unit: one for one in readings.values()}.values():
-            self._check_stated_unit(call, reading.unit, reading.values, reading.origin)
+        for unit, reading in {unit: one for one in readings.values() for unit in one.units}.items():
+            self._check_stated_unit(call, unit, reading.values, reading.origin)
         self._problems.add(*(warning for reading in readings.values() for warning in reading.warnings))
         values = [readings[pair].values[0] for pair in wanted]
         scope.origins.append(sheet.name if axes else readings[wanted[0]].origin)
@@ -61,12 +61,13 @@ class SheetFunctions:
             reading = self._sheet(call, texts).column(texts["column"])
         self._problems.add(*reading.warnings)
         scope.origins.append(reading.origin)
-        self.check(call, reading.values, reading.unit, reading.origin)
+        self.check(call, reading.values, reading.units, reading.origin)
         return Listing(tuple(Num(self._tape.constant(float(value))) for value in reading.values))
 
-    def check(self, where: s.Expression, values: list[float], stated_unit: str, origin: str) -> None:
+    def check(self, where: s.Expression, values: list[float], stated_units: tuple[str, ...], origin: str) -> None:
         self._check_percentages(where, values, origin)
-        self._check_stated_unit(where, stated_unit, values, origin)
+        for unit in stated_units:
+            self._check_stated_unit(where, unit, values, origin)
 
     def _check_percentages(self, where: s.Expression, values: list[float], origin: str) -> None:
         from treeqra.formats.cells import Percentage
@@ -82,7 +83,7 @@ class SheetFunctions:
         from treeqra.formats.cells import Percentage
         from treeqra.formats.headers import has_factor, parsed_unit
 
-        if not unit or all(isinstance(value, Percentage) for value in values):
+        if all(isinstance(value, Percentage) for value in values):
             return
         written, factor = self._conversions.get(where, ("", 1.0))
         stated, given = parsed_unit(unit), parsed_unit(written) if written else None
@@ -106,6 +107,8 @@ class SheetFunctions:
             inner, unit, factor = written, "", 1.0
             if isinstance(inner, s.Operation) and inner.operator in ("*", "/"):
                 left, right = inner.operands[0], inner.operands[-1]
+                if inner.operator == "*" and isinstance(right, s.WithUnit) and isinstance(right.operand, s.Number):
+                    unit = right.unit if float(right.operand.text) == 1 or _power_of_ten(right) != 1 else ""
                 if inner.operator == "*":
                     factor, inner = (
                         _power_of_ten(left) * _power_of_ten(right),
@@ -115,7 +118,7 @@ class SheetFunctions:
                     factor, inner = 1 / _power_of_ten(right), left
             if isinstance(inner, s.WithUnit):
                 unit, inner = inner.unit, inner.operand
-            if isinstance(inner, s.Text):  # The header of a table's column.
+            if isinstance(inner, s.Text) and unit:  # The header of a table's column.
                 found[inner] = unit, factor
             while (unit or factor != 1) and isinstance(inner, s.Call) and inner.parts():
                 found.setdefault(inner, (unit, factor))

@@ -12,6 +12,7 @@ from treeqra.language import syntax as s
 from treeqra.language.writer import brief
 from treeqra.model.checked import Definition
 from treeqra.model.names import Names
+from treeqra.model.steps import NOT_AS_WRITTEN
 from treeqra.model.tape import Tape
 from treeqra.model.terms import Listing, Logical, Num, Term
 from treeqra.model.units import ONE, Unit
@@ -103,7 +104,7 @@ class Suiting:
             turns = found.unit.power_of("turns") * bool(shown.power_of("angle"))
             turns -= shown.power_of("turns") * bool(found.unit.power_of("angle"))
             if turns:
-                slot = named(tape.add("*", (slot, tape.constant(math.tau**turns))))
+                slot = named(tape.add("*", (slot, tape.constant(math.tau**turns)), NOT_AS_WRITTEN))
             return Num(slot, shown)
         return Num(slot, unit.per_year() if kind == "initiator" else unit, found.any_unit and kind != "param")
 

@@ -26,7 +26,7 @@ def add_tables(names: Names, problems: list[Diagnostic]) -> None:
         if names.values.get(item.name) is not item:
             continue
         try:
-            if (found := _rows_and_columns(item, names, problems)) is None:
+            if (found := _rows_and_columns(item, names)) is None:
                 continue
             _check_names(item, *found)
             if len({entry.name for entry in item.entries}) < len(item.entries):  # That has its own message.
@@ -45,9 +45,9 @@ def slices_call(item: s.Declaration, names: Names) -> s.Call | None:
     return call if isinstance(call, s.Call) and call.function == "slices" and "slices" not in names.functions else None
 
 
-def _rows_and_columns(item: s.WithRows, names: Names, problems: list[Diagnostic]) -> Found | None:
+def _rows_and_columns(item: s.WithRows, names: Names) -> Found | None:
     if item.sheet:
-        return _from_sheet(item, item.sheet, names, problems)
+        return _from_sheet(item, item.sheet, names)
     if call := slices_call(item, names):
         count = ROW_FUNCTIONS["slices"].bind(call)["n"]
         n = float(count.text) if isinstance(count, s.Number) else 0
@@ -98,7 +98,8 @@ def _plain_numbers(cells: list[s.Value]) -> ColumnData | None:
     return ColumnData(cells[0], numbers) if len(units) == 1 else None
 
 
-def _from_sheet(item: s.WithRows, source: s.FromSheet, names: Names, problems: list[Diagnostic]) -> Found:
+def _from_sheet(item: s.WithRows, source: s.FromSheet, names: Names) -> Found:
+    warnings = names.document.warnings  # There they hold for every case.
     options = {entry.name: _option(entry) for entry in source.options}
     columns = list(source.columns)
     if isinstance(item, s.Barrier) and all(column.name != CHANCE for column in columns):
@@ -108,17 +109,17 @@ def _from_sheet(item: s.WithRows, source: s.FromSheet, names: Names, problems: l
             raise InputError(f"the column '{column.name}' is given twice", column.place)
     with placing(source.file.place):
         sheet = open_sheet(names.document, source.file.place, source.file.value, options)
-        problems += sheet.warnings
-        records = sheet.records(list(map(_header, columns)), problems, options.get("by"))
+        warnings += sheet.warnings
+        records = sheet.records(list(map(_header, columns)), warnings, options.get("by"))
     found: Columns = {}
     for index, (column, reading) in enumerate(zip(columns, records.columns, strict=False)):
         assert column.value
-        problems += reading.warnings
+        warnings += reading.warnings
         texts = records.texts.get(index, [])
         if texts and (isinstance(column.value.point, s.WithUnit) or column.name == CHANCE):
             raise InputError(f"'{texts[0][:40]}' under '{_header(column)}' is not a number", records.places[0])
         truths = [text.lower() == "true" for text in texts] if {*map(str.lower, texts)} <= {"true", "false"} else []
-        found[column.name] = ColumnData(column.value, truths or texts or reading.values, reading.origin, reading.unit)
+        found[column.name] = ColumnData(column.value, truths or texts or reading.values, reading.origin, reading.units)
     return list(zip(map(canonical, records.names), records.places, strict=True)), found
 
 

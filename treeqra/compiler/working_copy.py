@@ -39,7 +39,8 @@ class WorkingCopy(CheckedModel):
 
     @cached_property
     def means(self) -> Means:
-        return Means(self.tape, self.number("mission_time").slot, self.results)
+        formulas = {key for key, found in self.definitions.items() if found.kind in ("result", "param")}
+        return Means(self.tape, self.number("mission_time").slot, self.results, formulas)
 
     def shown(self, slot: int, weight: int | None = None) -> int:
         """`weight` is the slot of the frequency with which the value counts."""

@@ -157,7 +157,11 @@ class Evaluation:
         outside = (value < 0) | (value > 1 + 1e-14)
         if outside.any():
             example = value[outside].flat[0]
-            hint = f"if that is a percentage, write {example:g} [%]" if 2 <= example <= 100 else ""
+            steps, source = self.tape.steps, slot
+            while steps[source].operation in ("chance", "uncertain", "named"):
+                source = steps[source].args[0]
+            is_written = steps[source].operation == "constant" and 2 <= example <= 100
+            hint = f"if that is a percentage, write {example:g} [%]" if is_written else ""
             message = f"the probability of '{self.tape.steps[slot].data}' is {example:.12g}, outside 0 to 1"
             self.note(slot, outside, "range", message, hint)
         return _clip(value)
@@ -182,12 +186,16 @@ class Evaluation:
 
     def _excess(self, slot: int, step: Step, operands: list[Values]) -> Values:
         """What a fork's chances must be divided by: 1, unless they are wrong."""
-        name, must_be_whole = step.data
+        name, must_be_whole, *from_sheet = step.data
         total = operands[0]
         wrong = (total > 1 + SUM_TOLERANCE) | (must_be_whole & (total < 1 - SUM_TOLERANCE))
         if wrong.any():
             message = f"the states of '{name}' sum to {total[wrong].flat[0]:.10g}, "
-            hint = "if one state is meant to take the rest, leave its value out" if must_be_whole else ""
+            hint = (
+                "if one state is meant to take the rest, leave its value out"
+                if must_be_whole and not from_sheet
+                else ""
+            )
             kind = "error" if must_be_whole else "range"
             self.note(slot, wrong, kind, message + ("not 1" if must_be_whole else "more than 1"), hint)
         return np.where(wrong & (total > 0), total, 1.0)[()]

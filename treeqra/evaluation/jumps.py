@@ -28,7 +28,20 @@ _COARSE_SCAN = 256
 _VALUES_AT_ONCE = 2_000_000
 _BESIDE = 1e-11  # Of the range: far enough from a jump to be on one side of it, whatever the rounding.
 LEVEL, STRAIGHT, CURVED = range(3)
-_KEEP_STRAIGHT = ("named", "chance", "guard", "uncertain", "complement", "one_minus", "+", "-", "neg", "sum", "if")
+_KEEP_STRAIGHT = (
+    "named",
+    "chance",
+    "guard",
+    "caution",
+    "uncertain",
+    "complement",
+    "one_minus",
+    "+",
+    "-",
+    "neg",
+    "sum",
+    "if",
+)
 _STEPS = ("floor", "ceil", "category", "sil")
 _POLYGONS = ("min", "max", "abs", "sum", "mean")
 
@@ -54,7 +67,7 @@ class Jumps:
         self._at, self._low, self._high = at, *np.broadcast_arrays(low, high)
         self._at_high = at(high, targets)
         self._tape, order = self._at_high.tape, sorted(self._at_high.values)
-        self.moving = self._tape.moved_by(clock, order, self._at_high.operands)
+        self.moving = self._tape.moved_by({clock}, order, self._at_high.operands)
         self._width = max(map(self._tape.size, self.moving))
         self.findings: list[Finding] = []
         self.too_many = False
@@ -92,6 +105,9 @@ class Jumps:
             args = (args[0], *exceedance_sizes(args))
         elif operation == "call":
             args = args if data.function.pieces or data.function.breaks else ()
+        elif operation in ("^", "*"):  # A narrow peak, such as a bell curve's, stands where its base passes 0.
+            bases = args[:1] if operation == "^" else args if self.moving.issuperset(args) else ()
+            args = bases if all(self._shapes.get(arg) == STRAIGHT for arg in bases) else ()
         elif not (operation in COMPARISONS or _is_extreme(self._tape.steps[slot])) or place is None:
             args = ()
         return [arg for arg in args if arg in self.moving]
@@ -111,6 +127,9 @@ class Jumps:
             moments = self._at(times, [level, *sizes])
             reached = (aligned(moments, size) >= aligned(moments, level) for size in sizes)
             phase = sum(math.sqrt(i) * marks for i, marks in enumerate(reached, 2))
+        elif step.operation in ("^", "*"):
+            moments = self._at(times, step.args)
+            phase = sum(weight * (aligned(moments, arg) > 0) for weight, arg in enumerate(step.args, 1))
         elif _is_extreme(step):
             moments = self._at(times, [slot])
             phase = aligned(moments, slot) == aligned(moments, step.args[0])
@@ -132,8 +151,9 @@ class Jumps:
             with collecting():
                 first, last = (self._at(end, step.args).call_arguments(slot) for end in (self._low, self._high))
             moved = [name for name in first if not np.array_equal(first[name], last[name])]
-            if plain and function.period and moved in (["time"], ["x"]):
-                self._check_period(slot, np.abs(last[moved[0]] - first[moved[0]]), function.period(**last))
+            clock = "time" if "time" in first else "x"
+            if function.period and not any(map(self._repeats, self._tape.needed(step.args))) and clock in moved:
+                self._check_period(slot, np.abs(last[clock] - first[clock]), function.period(**last))
             if function.breaks and ((plain and moved == ["time"]) or not function.pieces):
                 return self._stated_breaks(slot, first, last)
         if not straight:
@@ -141,14 +161,18 @@ class Jumps:
                 f"the value switches over time; a spell shorter than 1/{SCAN} of the span may be missed in its average"
             )
             bends = _is_extreme(step) or (
-                step.operation == "call" and step.data.function.name in (*_POLYGONS, "interpolate")
+                step.operation == "call" and step.data.function.name in (*_POLYGONS, "interpolate", "sin", "cos")
             )
             self.findings.append(Finding(slot, not bends, "warning", message))
         return self._changes(
             slot,
             earlier,
-            SCAN if not straight else 1 if step.operation in (*COMPARISONS, *EXCEEDANCES) else _COARSE_SCAN,
+            SCAN if not straight else 1 if step.operation in (*COMPARISONS, *EXCEEDANCES, "^", "*") else _COARSE_SCAN,
         )
+
+    def _repeats(self, slot: int) -> bool:
+        step = self._tape.steps[slot]
+        return slot in self.moving and step.operation == "call" and bool(step.data.function.period)
 
     def _check_period(self, slot: int, span: Values, period: Values) -> None:
         message = "the average ends before one cycle of this is over, so it can be far from its mean in the long run"

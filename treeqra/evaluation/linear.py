@@ -19,16 +19,28 @@ class Linear(NamedTuple):
 
 
 def linear_form(tape: Tape, slot: int) -> Linear | None:
+    """None too if the figure or its logic ranges."""
+    ranges = tape.dimensions and any(
+        tape.axes[other] for other in tape.needed([slot]) if tape.steps[other].operation == "logic"
+    )
+    return None if ranges or tape.axes[slot] else _summed_over_rows(tape, slot)
+
+
+def is_linear(tape: Tape, slot: int) -> bool:
+    return _summed_over_rows(tape, slot) is not None
+
+
+def _summed_over_rows(tape: Tape, slot: int) -> Linear | None:
     steps, order = tape.steps, tape.needed([slot])
     logic = [other for other in order if steps[other].operation == "logic"]
     dependent = tape.needing_logic(order)
     variables = tape.logic.variables(steps[other].data for other in logic)
     chances = [side for number in variables for side in tape.variables[number][2:]]
-    if not dependent.isdisjoint(chances) or any(tape.axes[other] for other in (slot, *logic)):
+    if not dependent.isdisjoint(chances):
         return None
     factors = [arg for other in dependent for arg in steps[other].args if arg not in dependent]
     values = Evaluation(tape, [*chances, *factors, *{slot} - dependent])
-    adjoint: dict[int, Values] = {slot: 1.0}
+    adjoint: dict[int, Values] = {slot: np.ones(tape.dimensions.shape(tape.axes[slot]))}
     constant = 0.0
     for current in reversed(order):
         if current not in adjoint or steps[current].operation == "logic":
@@ -40,7 +52,8 @@ def linear_form(tape: Tape, slot: int) -> Linear | None:
         else:
             for arg, factor in terms:
                 adjoint[arg] = adjoint.get(arg, 0.0) + _handed_down(tape, current, arg, adjoint[current], factor)
-    return Linear(constant, {steps[other].data: float(adjoint[other]) for other in logic if adjoint.get(other)}, values)
+    weights = {steps[other].data: float(np.sum(adjoint.get(other, 0))) for other in logic}
+    return Linear(constant, {literal: weight for literal, weight in weights.items() if weight}, values)
 
 
 def _handed_down(tape: Tape, slot: int, arg: int, weight: Values, factor: Values) -> Values:

@@ -9,7 +9,7 @@ import math
 import time
 import warnings
 from collections import Counter
-from collections.abc import Container, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -74,12 +74,12 @@ class Sampler:
         """How many a sample takes: one for each draw, in each of its rows."""
         return sum(map(math.prod, self.draw_shapes))
 
-    def marks(self, draws: Container[int], rows: Rows) -> Values:
-        """True for the random numbers of some draws in some rows."""
+    def marks(self, draws: Mapping[int, Rows]) -> Values:
+        """True for the random numbers of some draws, each in some of its rows."""
         tape = self.tape
         return np.concatenate(
             [
-                np.ravel(tape.dimensions.marking(rows, tape.draw_axes.get(draw, ())) & (draw in draws))
+                np.ravel(tape.dimensions.marking(draws.get(draw, ()), tape.draw_axes.get(draw, ())) & (draw in draws))
                 for draw in self.draws
             ]
         )

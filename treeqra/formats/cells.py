@@ -41,9 +41,12 @@ class Uncalculated(str):
 
 
 class Flaw(NamedTuple):
-    """How a cell looks other than it reads. Its words follow the cell's address. An error spoils only a number."""
+    """How a cell looks other than it reads. Its words follow the cell's address. An error spoils only a number.
 
-    severity: Literal["error", "warning"]
+    The words of a "unit" are the unit that the cell's format shows, which is a flaw only if the model has another.
+    """
+
+    severity: Literal["error", "warning", "unit"]
     words: str
     hint: str = ""
 

@@ -47,29 +47,40 @@ class _Frame:
             self._declared.setdefault(cell.name, []).extend(cell.value.parts()[:1] if cell.value else [])
 
     def with_rows(self, rows: Any) -> s.WithRows:
-        names, records = self._records(rows)
+        index, records = self._records(rows)
         headers = list(dict.fromkeys(header for record in records for header in record))
         columns = {column: self._header(column, headers) for column in self._declared} if records else {}
-        spare = [header for header in headers if header not in columns.values()]
-        naming = next((h for h in spare if loosely(h) in (loosely(self._item.name), "name", "row")), None)
-        if naming is not None or names is None:
-            naming = naming or next((h for h in spare if all(isinstance(r.get(h), str) for r in records)), None)
-            names = [record.get(naming) for record in records] if naming else list(range(1, len(records) + 1))
+        names = self._row_names(index, records, [header for header in headers if header not in columns.values()])
         cells = {column: self._cells(column, header, records) for column, header in columns.items()}
         changed = copy(self._item)
         changed.sheet, changed.entries, changed.provenance = None, [], s.Provenance(str(self._source.name))
-        for index, name in enumerate(names):
-            place = Place(self._source, index + 1)
+        for number, name in enumerate(names):
+            place = Place(self._source, number + 1)
             if _is_missing(name):
                 raise InputError("this row has no name", place)
-            own = [s.Entry(place, column, value) for column, values in cells.items() if (value := values[index])]
+            own = [s.Entry(place, column, value) for column, values in cells.items() if (value := values[number])]
             chance = next((cell for cell in own if cell.name == CHANCE and isinstance(changed, s.Barrier)), None)
-            missing = [column for column, values in cells.items() if not values[index]]
+            missing = [column for column, values in cells.items() if not values[number]]
             if missing and not isinstance(changed, s.Barrier):
                 raise InputError(f"the row '{name}' of '{changed.name}' has no '{missing[0]}'", place)
             rest = [cell for cell in own if cell is not chance]
             changed.entries.append(s.Entry(place, canonical(str(name)), chance.value if chance else None, None, rest))
         return changed
+
+    def _row_names(self, index: list[Any] | None, records: list[Record], spare: list[str]) -> list[Any]:
+        """Whole numbers in an index are what filtering a frame leaves, so a column of texts comes before them."""
+        options = self._item.sheet.options if self._item.sheet else []
+        by = [
+            one.value.point.value
+            for one in options
+            if one.name == "by" and one.value and isinstance(one.value.point, s.Text)
+        ]
+        headers = [header for header in spare if loosely(header) in map(loosely, [*by, self._item.name, "name", "row"])]
+        if index is None or all(isinstance(name, int) for name in index):
+            headers += (header for header in spare if all(isinstance(record.get(header), str) for record in records))
+        if headers:
+            return [record.get(headers[0]) for record in records]
+        return list(range(1, len(records) + 1)) if index is None else index
 
     def _records(self, rows: Any) -> tuple[list[Any] | None, list[Record]]:
         """The rows' names, if they come apart from their cells; and the cells."""
@@ -77,7 +88,7 @@ class _Frame:
         if hasattr(rows, "to_dict") and hasattr(rows, "index") and hasattr(rows, "columns"):
             if len(set(rows.columns)) < len(rows.columns):
                 raise InputError("two columns have the same name", Place(self._source))
-            is_numbering = rows.index.name is None and rows.index.dtype.kind in "iu"
+            is_numbering = rows.index.name is None and list(rows.index) == list(range(len(rows)))
             names, rows = None if is_numbering else list(rows.index), rows.to_dict("records") or [{}] * len(rows)
         elif isinstance(rows, Mapping):
             names, rows = list(rows), list(rows.values())
@@ -118,7 +129,7 @@ class _Frame:
                     self._warn(f"the plain numbers of '{column}' are taken to be in [{unit}], as the table has them")
                 number = s.Number(place, text)
                 found.append(s.Value(s.WithUnit(place, number, unit) if unit else number))
-            elif isinstance(cell, str) and are_texts:
+            elif isinstance(cell, str) and are_texts and not (self._item.sheet and _is_number(text.rstrip("% "))):
                 found.append(s.Value(s.Text(place, cell)))
             else:
                 found.append(parse_setting(text, f"{self._source.name}, row {index + 1}, {column}", self._names))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from itertools import takewhile
 from typing import NamedTuple
 
@@ -12,6 +13,8 @@ from treeqra.formats.number_formats import SCALE
 from treeqra.model.units import Unit, Units
 
 BRACKETED = re.compile(r"\s*[\[(]([^\])]*)[\])]$")
+_PER_TIME = re.compile(r"(?i)(?:^|[ ,])(?:1 ?)?((?:/ ?|per )(?:h|hrs?|hour|day|week|month|y|yr|year|annum))$")
+_SPELLINGS = {r"(^| )per ": "/", r"^(failures?|events?|f) ?/": "/", r"^p\.? ?a\.?$": "/yr", r"^(\w+)-1$": r"/\1"}
 _MOST_LEVELS = 4
 _LOOK_AHEAD = 30
 _UNIT_LABEL = re.compile(r"[\[(]?(units?|uom|einheit(en)?|unités?|unidad(es)?|unità|eenheid|enhet|単位|单位)[\])]?:?")
@@ -41,7 +44,8 @@ class Column(NamedTuple):
     @property
     def stated_unit(self) -> str:
         in_titles = (
-            BRACKETED.search(title) or re.search(r"(?<!\d)(?<!\d )(%)$", title) for title in reversed(self.titles)
+            BRACKETED.search(title) or re.search(r"(?<!\d)(?<!\d )(%)$", title) or _PER_TIME.search(title)
+            for title in reversed(self.titles)
         )
         return self.unit or next((found[1].strip() for found in in_titles if found and found[0] != "(s)"), "")
 
@@ -90,18 +94,24 @@ def _with_factor(unit: str, rows: list[Row], column: int) -> str:
 
 def parsed_unit(text: str) -> Unit | None:
     """The unit that a sheet states, if models know it."""
-    spelt = re.sub(r"(^| )per ", "/", text, flags=re.IGNORECASE)
-    try:
-        return Units().parse(re.sub(r"^(failures?|events?|f) ?/", "/", spelt, flags=re.IGNORECASE)[:80])
-    except InputError:
-        return None
+    for pattern, spelling in _SPELLINGS.items():
+        text = re.sub(pattern, spelling, text, flags=re.IGNORECASE)
+    for spelt in (text, re.sub("[A-Z][a-z]{2,}", lambda word: word[0].lower(), text)):
+        with suppress(InputError):
+            return Units().parse(spelt[:80])
+    return None
+
+
+def is_unit_label(title: str) -> bool:
+    return bool(_UNIT_LABEL.fullmatch(key_of(title)))
 
 
 def has_factor(unit: str) -> bool:
     """Whether a stated unit scales its numbers, as % and 'per 10⁶ h' do."""
     is_range = re.search(r"\d ?([-–]|to) ?\d+$", unit) and not re.search(r"10-\d", unit)
     is_level = re.search(r"\d ?%|% ?ile", unit) and not re.search(r"0 ?[-–] ?100 ?%", unit)  # As in "95 % limit".
-    return not is_range and not is_level and bool(SCALE.search(unit) or _POWER_OF_TEN.search(unit) or unit == "FIT")
+    is_named = unit == "FIT" or unit.lower() == "fpmh"
+    return not is_range and not is_level and bool(SCALE.search(unit) or _POWER_OF_TEN.search(unit) or is_named)
 
 
 def _groups(row: Row, columns: range) -> list[range]:

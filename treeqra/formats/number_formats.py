@@ -33,6 +33,12 @@ def is_percentage(value: float, code: str) -> bool:
     return "%" in code and _section(value, code)[0].percents > 0
 
 
+def rate_unit(value: float, code: str) -> str:
+    """The unit of a rate that the format shows after the number, as in 0.0" per year"."""
+    after = _section(value, code)[0].texts[-1].strip() if code != "General" else ""
+    return after if re.match(r"/ ?[^\W\d]|per |FIT\b|1/", after) else ""
+
+
 def shown_otherwise(value: float | str, code: str) -> str | None:
     """What the format shows, if a reader would take that for another number. Ordinary rounding is no such case."""
     if code in ("General", "@"):
@@ -69,6 +75,7 @@ def _has_meaning(section: Section) -> bool:
     return bool(
         any(text.strip(" '’/") for text in between)
         or re.search(r"(\d|(?<![^\W\d])[.,]|\d[eE^][-+]?)$", before)
+        or re.search(r"\d ?(/|:|in|per) *$", before)
         or any(map(str.isdigit, _IN_UNIT.sub("", after)))
         or SCALE.search(f"{before} {after}")
         or _PREFIX.match(after)

@@ -12,7 +12,7 @@ from treeqra.errors import Diagnostic, InputError, Place, choose_from, did_you_m
 from treeqra.formats.cells import Row, Uncalculated, is_date, is_number, key_of, letters, levelled, text_of
 from treeqra.formats.grids import Grid, read_grid
 from treeqra.formats.headers import BRACKETED, Column, Header, read_header
-from treeqra.formats.tables import Table
+from treeqra.formats.tables import LIKE_A_SUMMARY, Table
 from treeqra.formats.workbook_cells import RECALCULATE
 
 _MARKS = {".": ".", "point": ".", ",": ",", "comma": ","}
@@ -23,7 +23,7 @@ _TELLING_ROWS = 1000
 class Reading(NamedTuple):
     values: list[float]
     origin: str
-    unit: str  # As the sheet states it. It is not applied.
+    units: tuple[str, ...]  # As the sheet states them. They are not applied.
     warnings: list[Diagnostic]
 
 
@@ -82,6 +82,7 @@ class Sheet:
         row = filled[0]
         named_in = [index for index in naming if _loose(key_of(table.shown(row, index))) == _loose(key)][:1]
         warnings = table.doubts([row], [column, *named_in])
+        warnings += table.doubts_of_place(row, column, named_in)
         # This is how a name that was merged over rows comes out in a text file.
         below = table.below(row) if by is None else None
         if below and is_number(below.at(column)) and all(table.shown(below, index) == "" for index in named_in):
@@ -107,6 +108,11 @@ class Sheet:
             message = f"this row has no '{found.title}' and is left out{others}"
             warnings.append(Diagnostic("warning", message, table.place(gaps[0])))
         warnings += table.doubts(filled, [column], _naming(table)[:1])
+        if len(filled) > 2 and table.adds_up(filled[-1], filled[:-1], [column]):
+            name = key_of(table.shown(filled[-1], naming[0])) if (naming := _naming(table))[0] != column else ""
+            if not name or LIKE_A_SUMMARY.search(name):
+                message = "this row equals the sum of those above it, but is counted too"
+                warnings.append(Diagnostic("warning", message, table.place(filled[-1]), "if it is one, name it Total"))
         return self._reading(found, filled, f"rows {filled[0].number} to {filled[-1].number}", warnings)
 
     def records(self, headers: list[str], warnings: list[Diagnostic], by: str | None = None) -> Records:
@@ -117,7 +123,7 @@ class Sheet:
         table = columns[0].table
         if other := next((found for found in columns if found.table.rows[:1] != table.rows[:1]), None):
             raise InputError(f"'{other.title}' and '{columns[0].title}' are not headers of one table in '{self.name}'")
-        rows = table.without_summaries(warnings)
+        rows = table.scenarios([one.column.position for one in columns[: len(headers)]], warnings)
         choices = {
             index: _names_in(table, rows, index) for index in ([columns[-1].column.position] if by else _naming(table))
         }
@@ -267,7 +273,12 @@ class Sheet:
         values = [found.table.number(row, found.column.position) for row in rows]
         unit = f" [{found.column.unit}]" if found.column.unit else ""
         origin = f"{self.name}, {where}, column {found.title}{unit}"
-        return Reading(values, origin, found.column.stated_unit, list(dict.fromkeys(found.warnings + warnings)))
+        return Reading(
+            values,
+            origin,
+            tuple(found.table.stated_units(rows, found.column)),
+            list(dict.fromkeys(found.warnings + warnings)),
+        )
 
 
 def _names_in(table: Table, rows: list[Row], column: int) -> list[str]:

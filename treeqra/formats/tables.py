@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from functools import cache, cached_property
+from itertools import pairwise
 
 from treeqra.errors import Diagnostic, InputError, Place
 from treeqra.formats.cells import (
@@ -24,10 +27,11 @@ from treeqra.formats.cells import (
     text_of,
 )
 from treeqra.formats.grids import Grid
-from treeqra.formats.headers import Column, Header
+from treeqra.formats.headers import BRACKETED, Column, Header, is_unit_label
 from treeqra.formats.workbook_cells import PLAIN_NUMBER, RECALCULATE, STRUCK
 
 _SUMMARIES = frozenset({"total", "sum", "mean", "average", "median", "subtotal", "grand total"})
+LIKE_A_SUMMARY = re.compile(r"\b((sub)?totals?|sum|all|overall|mean|average|median)\b")
 _SCRIPT = re.compile(f"[{RAISED}ⁱⁿªºʰ-ʸˡ-ˣᴬ-ᵡᶜᶠᶻ]+|([{LOWERED}ₐ-ₜ]+)")
 _MOST_ALIKE = 5
 
@@ -38,6 +42,7 @@ class Table:
         self.header, self.columns, self.rows = header.rows[level or 0], header.columns, rows
         self._level = level  # The row of the header that was looked for, or None if it took several.
         self._header_rows = header.rows
+        self._headers_in: Callable[[int], list[Row]] = cache(self._find_headers)
         self._mark: Callable[[int], str | None] = cache(self._mark_of_column)
 
     def place(self, row: Row) -> Place:
@@ -134,6 +139,35 @@ class Table:
             found.append(Diagnostic("warning", f"{first} {flaw.words}{likewise}", self.place(places[first]), flaw.hint))
         return found
 
+    def stated_units(self, rows: list[Row], column: Column) -> list[str]:
+        """What the cells' number formats show; and what the header says, or else a column of units."""
+        marked = (row for row in rows if row.flaws or row.merged)
+        units = [flaw.words for row in marked for flaw in self._flaws(row, column.position) if flaw.severity == "unit"]
+        if column.stated_unit:
+            units.append(column.stated_unit)
+        elif labelled := next((one for one in self.columns if is_unit_label(one.title)), None):
+            units += (text_of(self.shown(row, labelled.position)) for row in rows)
+        return list(filter(None, dict.fromkeys(units)))
+
+    def doubts_of_place(self, row: Row, column: int, names: Sequence[int]) -> Iterator[Diagnostic]:
+        """Of what stands between a cell and its header: the header of another table, or a factor."""
+        if other := next((one for one in reversed(self._headers_in(column)) if one.number < row.number), None):
+            message = f"this looks like the header of another table, so that row {row.number} is '{other.at(column)}'"
+            yield Diagnostic("warning", message, self.place(other), "keep one table on a sheet")
+        first, factor = self.rows[0], key_of(self.rows[0].at(column))
+        if first is not row and re.fullmatch(r"1(\.0*)?e-\d+", factor) and all(first.at(i) == "" for i in names):
+            message = f"this row has no name; if {factor} is the factor of the column, it is not applied"
+            yield Diagnostic("warning", message, self.place(first))
+
+    def _find_headers(self, column: int) -> list[Row]:
+        """Rows of words that stand after a gap, or state a unit."""
+        found = []
+        for above, row in pairwise(self.rows):
+            title = row.at(column)
+            if isinstance(title, str) and title and not any(map(is_number, row.cells)):
+                found += [row] * bool(row.number > above.number + 1 or BRACKETED.search(title))
+        return found
+
     def share_a_title(self, columns: list[Column]) -> bool:
         """Whether one merged title stands over all the columns, and they are not just headed alike."""
         after_first = range(columns[0].position + 1, columns[-1].position + 1)
@@ -149,11 +183,40 @@ class Table:
             first = key_of(next(cell for cell in row.cells if cell != "")).rstrip(":")
             if first in _SUMMARIES:
                 warnings.append(
-                    Diagnostic("warning", f"this row is taken for a {first}, and is left out", self.place(row))
+                    Diagnostic("warning", f"this row is taken for the {first}, and is left out", self.place(row))
                 )
             else:
                 kept.append(row)
         return kept
+
+    def scenarios(self, columns: list[int], warnings: list[Diagnostic]) -> list[Row]:
+        """A scenario may be called Average or Total, so only its numbers make a row a summary."""
+        kept, section = list[Row](), 0
+        for row in self.rows:
+            name = key_of(next(cell for cell in row.cells if cell != "")).rstrip(":")
+            if not LIKE_A_SUMMARY.search(name):
+                kept.append(row)
+            elif any(
+                self.adds_up(row, some, columns, mean="mean" in name or "av" in name) for some in (kept, kept[section:])
+            ) or (name in _SUMMARIES and any(self.entry(row, column) == "" for column in columns)):
+                message = "this row is taken for a summary of those above it, and is left out"
+                warnings.append(Diagnostic("warning", message, self.place(row), "if it is none, rename it"))
+                section = len(kept)
+            else:
+                kept.append(row)
+                if name in _SUMMARIES and row is self.rows[-1]:
+                    message = "this row does not sum up those above it, so it is counted as one of them"
+                    warnings.append(Diagnostic("warning", message, self.place(row), "if it is a summary, delete it"))
+        return kept
+
+    def adds_up(self, row: Row, others: list[Row], columns: list[int], mean: bool = False) -> bool:
+        """Whether in some column it holds the sum, or the mean, of several others."""
+        for column in columns if len(others) > 1 else ():
+            with suppress(InputError):
+                numbers, own = [self.number(other, column) for other in others], self.number(row, column)
+                if len({*numbers, own}) > 1 and math.isclose(sum(numbers) / len(numbers) ** mean, own, rel_tol=5e-3):
+                    return True
+        return False
 
     def _flaws(self, row: Row, column: int) -> tuple[Flaw, ...]:
         start, first = self.start(row, column)

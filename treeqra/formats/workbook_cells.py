@@ -8,7 +8,7 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from treeqra.formats.cells import LEVEL, LOWERED, RAISED, Cell, Flaw, Percentage, Uncalculated, is_number
-from treeqra.formats.number_formats import is_percentage, shown_otherwise
+from treeqra.formats.number_formats import is_percentage, rate_unit, shown_otherwise
 
 # LibreOffice keeps stored values when it opens a file, so opening and saving is not enough.
 RECALCULATE = (
@@ -96,6 +96,8 @@ class CellReader(NamedTuple):
             read = value if isinstance(value, str) else f"{value:.15g}"
             words = f"shows {repr(shown) if shown else 'nothing'}, but holds {read}, which is read"
             flaws.append(Flaw("warning", words, f"its number format is {style.code}"))
+        elif isinstance(value, float) and (unit := rate_unit(value, style.code)):
+            flaws.append(Flaw("unit", unit))
         return Percentage(value) if isinstance(value, float) and is_percentage(value, style.code) else value, flaws
 
     def _date(self, serial: float, code: str) -> str:

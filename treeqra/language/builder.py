@@ -157,6 +157,9 @@ class Builder(Transformer[Token, Any]):
     def branch(self, items: Items) -> s.Branch:
         return s.Branch(items[0].place, items[0].name, items[1], items[2])
 
+    def numbered_branch(self, items: Items) -> s.Branch:
+        return s.Branch(place_of(items[0]), str(items[0]), None, items[1])
+
     def conditional(self, items: Items) -> s.Operation:
         return s.Operation(place_of(items[0]), "if", items[1:])
 

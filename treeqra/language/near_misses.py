@@ -24,15 +24,21 @@ _BORROWED = {
     ".": "a dot joins names with no space beside it, as in part.valve.count",
 }
 _NUMBER = r"(?<![\w.])\d+(?:\.\d+)?(?:[eE][-+]?\d+)?"
+_GAP = r"[ ',\xa0\u202f]"
 
 # A pattern that touches the offending token, the cause, and the fix.
 _PATTERNS = [
     (rf"({_NUMBER})\s*[xX]\s*10\s*(?:\^|\*\*|(?=-))\s*\(?(-?\d+)\)?(?![\d.])", "'x' does not multiply", r"write \1e\2"),
     (rf"{_NUMBER}\s*[xX]\s*(?=[\d.(])", "'x' does not multiply", "write *"),
     (
-        r"(?<![\w.])(\d{1,3})[ ',\xa0\u202f](\d{3})[ ',\xa0\u202f](\d{3})\b",
+        rf"(?<![\w.])(?<!\d{_GAP})(\d{{1,3}}){_GAP}(\d{{3}}){_GAP}(\d{{3}})\b(?!(?:\.|{_GAP})\d)",
         "a number has no separators",
         r"write \1\2\3",
+    ),
+    (
+        r"(?<![\w.])\d{1,3}(?:(?:[ ',\xa0\u202f]\d{3}){2,}|[ '\xa0\u202f]\d{3})(?:[.,]\d+)?\b",
+        "a number has no separators",
+        "write its digits together, with a point before any decimals",
     ),
     (
         r"(?<![\w.])([1-9]\d{0,2}),(\d{3})\b",
@@ -40,7 +46,6 @@ _PATTERNS = [
         r"write \1\2 for thousands, or \1.\2 with a decimal point",
     ),
     (r"(?<![\w.])(\d+),(\d+(?:[eE][-+]?\d+)?)", "a number has a decimal point, not a comma", r"write \1.\2"),
-    (r"(?<![\w.])(\d{1,3})[ '\xa0\u202f](\d{3})\b", "a number has no separators", r"write \1\2"),
     (r"\*\*", "'**' is not an operator", "write ^ for a power"),
     (r"//", "'//' does not start a comment", "comments start with #; to divide, write one /"),
     (r"->|=>", "an arrow is not part of the language", "a branch is written 'state: outcome'; 'at least' is >="),

@@ -196,6 +196,8 @@ def brief(expression: s.Expression) -> str:
 
 def setting_text(setting: object) -> str:
     """A Python value as the language writes it. Pint's quantities are understood."""
+    if hasattr(setting, "to_base_units") and re.search(r"(?<!oil_)barrel", f"{getattr(setting, 'units', ''):C}"):
+        setting = setting.to_base_units()  # Pint's barrel is not the oil barrel that the word means here.
     if hasattr(setting, "magnitude") and hasattr(setting, "units"):
         return f"{setting_text(setting.magnitude)} [{setting.units:C}]".replace("[dimensionless]", "")
     plain = setting.tolist() if hasattr(setting, "tolist") else setting

@@ -22,6 +22,9 @@ exp = _plain("exp", np.exp, "e to the power x.")
 exp.with_complement(lambda x: -np.expm1(x))
 sin = _plain("sin", np.sin, "Sine, of radians.")
 cos = _plain("cos", np.cos, "Cosine, of radians.")
+for _wave in (sin, cos):
+    _wave.with_pieces(lambda x: np.floor(x / (math.pi / 2)))
+del _wave
 tan = _plain("tan", np.tan, "Tangent, of radians.")
 asin = _plain("asin", np.arcsin, "Inverse sine, in radians.")
 acos = _plain("acos", np.arccos, "Inverse cosine, in radians.")
@@ -30,9 +33,9 @@ sinh = _plain("sinh", np.sinh, "Hyperbolic sine.")
 cosh = _plain("cosh", np.cosh, "Hyperbolic cosine.")
 tanh = _plain("tanh", np.tanh, "Hyperbolic tangent.")
 floor = _plain("floor", lambda x: np.floor(_snapped(x)), "The largest whole number that is not above x.")
-floor.with_pieces(floor.body)
+floor.with_pieces(floor.body, lambda x: 1.0)
 ceil = _plain("ceil", lambda x: np.ceil(_snapped(x)), "The smallest whole number that is not below x.")
-ceil.with_pieces(ceil.body)
+ceil.with_pieces(ceil.body, lambda x: 1.0)
 
 
 def _snapped(x: Values) -> Values:

@@ -24,7 +24,7 @@ class ColumnData(NamedTuple):
     value: s.Value  # As its table declares it. Any unit after it is that of the numbers.
     cells: list[float] | list[str] | list[bool]
     origin: str = ""
-    stated_unit: str = ""  # By the sheet.
+    stated_units: tuple[str, ...] = ()  # By the sheet.
 
 
 class Table(NamedTuple):

@@ -14,6 +14,7 @@ from treeqra.model.dimensions import MOST_COMBINATIONS, Axes, Dimensions, Rows, 
 MOST_STEPS = 5_000_000
 # Both take a clock and a value. An `average` is written in the model; a `mean` is asked for from outside.
 AVERAGES = ("average", "mean")
+NOT_AS_WRITTEN = "not as written"  # The data of a product in which the units call for more than its text says.
 # These only move values between rows.
 REARRANGING = ("spread", "row", "stacked", "replaced")
 

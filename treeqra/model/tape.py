@@ -257,9 +257,9 @@ class Tape(Steps):
         """Those of the slots, given in order, that cannot be computed without solving logic or averaging."""
         return self.dependents(order, lambda slot: self.steps[slot].operation in ("logic", *AVERAGES))
 
-    def moved_by(self, source: int, order: Iterable[int], operands: Callable[[int], Sequence[int]]) -> set[int]:
-        """Those of the slots, given in order, that change with one of them, be it through logic."""
-        found, nodes = {source}, dict[int, bool]()
+    def moved_by(self, sources: set[int], order: Iterable[int], operands: Callable[[int], Sequence[int]]) -> set[int]:
+        """Those of the slots, given in order, that change with the sources, be it through logic."""
+        found, nodes = {*sources}, dict[int, bool]()
         for slot in order:
             step = self.steps[slot]
             if step.operation == "logic" and operands(slot) is step.args:

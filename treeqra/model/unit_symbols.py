@@ -96,7 +96,7 @@ LISTED: dict[str, tuple[Dimension, list[Listed]]] = {
         Listed("cc", "", 1e-6),
         Listed("gal", "gallon US_liquid_gallon", _GALLON),
         Listed("", "imperial_gallon", 0.00454609),
-        Listed("bbl", "barrel oil_barrel", 42 * _GALLON),
+        Listed("bbl", "barrel oil_barrel", 42 * _GALLON, "k"),
     ]),
     "Speed": (_of(length=1, time=-1), [
         Listed("kph", "", 1 / 3.6), Listed("mph", "", 0.44704), Listed("kn", "knot", 1852 / 3600)
@@ -165,6 +165,7 @@ REFUSED = {
     "pd": "write [/day] for per day",
     "mt": "write [t] for tonnes, [Mt] for megatonnes, or [m] for metres",
     "MT": "write [t] for tonnes, or [Mt] for megatonnes",
+    "Mbbl": "write [kbbl] for a thousand barrels; a million is 1000 of those",
     "mb": "write [mbar] for millibars",
     "mil": "write [thou] for a thousandth of an inch, [mm], [mL], or [milliradian]",
 }

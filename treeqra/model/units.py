@@ -34,7 +34,7 @@ _PHRASES = [
     (re.compile("℃"), "degC"),
     (re.compile(r"\b([NS]m)\^3\b"), r"\g<1>3"),
 ]
-_REMARK = re.compile(r"(\w+)(?: ?\((g|a|abs|gauge)\)| (g|a|abs|gauge)\b)")
+_REMARK = re.compile(r"(\w+)(?: ?\((g|a|G|A|abs|gauge)\)| (g|a|abs|gauge)\b)")
 _TOKEN = re.compile(r"\s*(\{\w\}|[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|\*\*|[*/^()]|[^\s*/^()\-+]+|.)")
 _NUMBER = re.compile(r"[-+]?\.?\d")
 
@@ -229,6 +229,6 @@ def _without_remark(found: re.Match[str]) -> str:
     symbol = listed_symbols().get(found[1])
     if symbol is None or symbol.dimension != PRESSURE:
         return found[0]
-    if (found[2] or found[3])[0] == "g":
+    if (found[2] or found[3])[0] in "gG":
         raise InputError(f"'{found[0]}' is a gauge pressure", hint=GAUGE_HINT)
     return found[1]

@@ -43,9 +43,9 @@ def table_html(table: Table, marks: Sequence[str] = ()) -> str:
         for column, kind in zip(table.columns, kinds, strict=True)
     )
     lines = [f"<table><thead><tr>{head}</tr></thead><tbody>"]
-    for index, (row, values) in enumerate(zip(rows, table.rows, strict=False)):
+    for index, (row, values) in enumerate(zip(rows, table.shown, strict=True)):
         cells = (
-            f"<td{kind}{_sort_key(value)}>{_breakable(text)}</td>"
+            f"<td{kind}{_sort_key(value)}>{'<b>NOT MET</b>' if text == 'NOT MET' else _breakable(text)}</td>"
             for text, value, kind in zip(row, values, kinds, strict=True)
         )
         lines.append(f"<tr{marks[index] if marks else ''}>{''.join(cells)}</tr>")

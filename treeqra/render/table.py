@@ -64,12 +64,15 @@ class Table:
             self.rows = [[row[i] for i in kept] for row in self.rows]
         self.columns = [c._replace(unit=shared) if c.unit == "*" else c for c in (self.columns[i] for i in kept)]
 
+    @property
+    def shown(self) -> Sequence[Sequence[Any]]:
+        if self.thinned and len(self.rows) > self.most:
+            return [self.rows[index * (len(self.rows) - 1) // (self.most - 1)] for index in range(self.most)]
+        return self.rows[: self.most]
+
     def for_people(self) -> tuple[list[list[str]], str]:
         """The rows as text, and the note under them."""
-        shown = self.rows[: self.most]
-        if self.thinned and len(self.rows) > self.most:
-            shown = [self.rows[index * (len(self.rows) - 1) // (self.most - 1)] for index in range(self.most)]
-        rows = [[column.show(value) for column, value in zip(self.columns, row, strict=True)] for row in shown]
+        rows = [[column.show(value) for column, value in zip(self.columns, row, strict=True)] for row in self.shown]
         which = "Only" if self.thinned else "The first"
         cut = f"{which} {self.most:,} of {len(self.rows):,} rows; CSV, XLSX and JSON have them all."
         return rows, printable(" ".join(filter(None, [cut * (len(self.rows) > self.most), self.note])))

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, TypeVar
 from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
 
-from treeqra.analysis.sample import Band
+from treeqra.analysis.sample import Band, Confidence
 from treeqra.analysis.shared.answer import Answer
 from treeqra.analysis.shared.verdicts import Verdict
 from treeqra.diagrams.bow_tie_layout import draw_bow_tie, split_bow_tie
@@ -112,10 +112,12 @@ def _table(table: Table, marks: Sequence[str] = (), most: int | None = None) -> 
     return Markup(f'<div class="table">{table_html(replace(table, most=most or table.most), marks)}</div>')
 
 
-def _verdicts(found: Contents) -> list[tuple[Verdict, str, float | None]]:
-    """With the share of the samples in which each holds."""
-    held = {one.text: one.probability for one in found.sample.requirements} if found.sample else {}
-    return [(verdict, extent, held.get(verdict.text)) for verdict, extent in deciding(found.run.requirements)]
+def _verdicts(found: Contents) -> list[tuple[Verdict, str, Confidence | None]]:
+    """With how often each holds in the samples; for one that ranges, in the row where that is least often."""
+    least: dict[str, Confidence] = {}
+    for verdict, held in zip(found.run.requirements, found.sample.requirements if found.sample else (), strict=False):
+        least[verdict.requirement] = min(least.get(verdict.requirement, held), held, key=lambda one: one.probability)
+    return [(verdict, extent, least.get(verdict.requirement)) for verdict, extent in deciding(found.run.requirements)]
 
 
 def _margin(verdict: Verdict, of_curve: bool) -> str:

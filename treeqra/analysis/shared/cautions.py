@@ -10,7 +10,6 @@ from treeqra.analysis.shared.targets import Target
 from treeqra.compiler.working_copy import WorkingCopy
 from treeqra.errors import Diagnostic, Place
 from treeqra.evaluation.evaluator import Evaluation
-from treeqra.library.reliability import periodic_test
 from treeqra.model.steps import AVERAGES
 
 
@@ -19,16 +18,23 @@ def between_tests(model: WorkingCopy, targets: Iterable[Target]) -> Iterator[Dia
     if place := tested_part(model, [target.slot for target in targets]):
         message = "this is taken at one moment between tests, which says little of what a change does on average"
         yield Diagnostic(
-            "warning", message, place, "ask about a result that is an average(...), or add --average where there is one"
+            "warning",
+            message,
+            place,
+            "add --average where there is one, or write average(...) round each probability or frequency",
         )
 
 
 def tested_part(model: WorkingCopy, slots: Iterable[int]) -> Place | None:
     """Between tests a part's unavailability is a saw-tooth, so one moment of it can be far below its mean."""
-    steps = (model.tape.steps[slot] for slot in model.tape.needed_at_one_moment(slots))
-    return next(
-        (step.place for step in steps if step.operation == "call" and step.data.function is periodic_test), None
-    )
+    tape, order = model.tape, model.tape.needed_at_one_moment(slots)
+    clock = model.definitions["mission_time"].slot if "mission_time" in model.definitions else None
+    timed = tape.dependents(order, lambda slot: slot == clock)
+    for slot in order:
+        operation, _, data, place = tape.steps[slot]
+        if operation == "call" and data.function.period and (data.function.is_failure_law or slot in timed):
+            return place
+    return None
 
 
 def doubts_of_deaths(model: WorkingCopy, values: Evaluation, verdicts: Mapping[str, int]) -> Iterator[Diagnostic]:

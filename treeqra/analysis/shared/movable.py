@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from treeqra.compiler.working_copy import WorkingCopy
 from treeqra.errors import InputError
-from treeqra.model.dimensions import Rows
+from treeqra.model.dimensions import Rows, axes_in, merged, within
 from treeqra.model.names import CHANCE, VALUE
 from treeqra.model.tape import Tape
 
@@ -16,12 +16,14 @@ _OTHER_VALUES = ("named", "chance", "complement", "logic", "average")
 
 
 class Movable(NamedTuple):
-    """A named number that has a distribution of its own, or is computed from no other name. It may be one row."""
+    """A named number that has a distribution of its own, or is computed from no other name. It may be one row.
+
+    `draws` has the slot of each of its distributions, and the rows of that which are its own.
+    """
 
     name: str
     slot: int
-    draws: list[int]
-    rows: Rows = ()
+    draws: dict[int, Rows]
 
 
 def movable_rows(model: WorkingCopy, slot: int, most: int) -> list[str]:
@@ -35,12 +37,16 @@ def movable_rows(model: WorkingCopy, slot: int, most: int) -> list[str]:
 
 def movable_inputs(model: WorkingCopy, slot: int) -> list[Movable]:
     found, seen = [], Counter[str]()
-    for movable in (one for one in _candidates(model, slot) if not model.tape.axes[one.slot]):
+    candidates = [one for one in _candidates(model, slot) if not model.tape.axes[one.slot]]
+    exposed = {
+        one.name: one.slot
+        for one in candidates
+        if one.name in model.exposed and one.slot == model.exposed[one.name].slot
+    }
+    # A cell that a case has replaced is still on the tape, under the same name.
+    for movable in (one for one in candidates if exposed.get(one.name, one.slot) == one.slot):
         seen[movable.name] += 1
-        rows = (model.locate(movable.name) or ("", ()))[1] if movable.name in model.exposed else ()
-        found.append(
-            movable._replace(name=movable.name + f"#{seen[movable.name]}" * (seen[movable.name] > 1), rows=rows)
-        )
+        found.append(movable._replace(name=movable.name + f"#{seen[movable.name]}" * (seen[movable.name] > 1)))
     return found
 
 
@@ -68,20 +74,31 @@ def _candidates(model: WorkingCopy, slot: int) -> Iterator[Movable]:
         ):
             continue
         parts, name = _own_parts(tape, candidate), steps[candidate].data
-        draws = [part for part in parts if part in tape.draws]
+        draws = {part: rows for part, rows in parts.items() if part in tape.draws}
         if candidate in timed:
             # Setting the value itself would stop its clock, so its draws are moved instead.
             if all(steps[part].operation != "uncertain" for part in parts):
-                yield from (Movable(f"{name} (draw)", draw, [draw]) for draw in draws)
+                yield from (Movable(f"{name} (draw)", draw, {draw: ()}) for draw in draws)
         elif draws or (all(steps[part].operation not in _OTHER_VALUES for part in parts) and name not in model.results):
             yield Movable(name, candidate, draws)
 
 
-def _own_parts(tape: Tape, slot: int) -> list[int]:
-    steps = tape.steps
-    return tape.needed(
-        steps[slot].args, lambda part: [] if steps[part].operation in _OTHER_VALUES else steps[part].args
-    )
+def _own_parts(tape: Tape, slot: int) -> dict[int, Rows]:
+    """What a value is computed from, up to other names, each with the rows of it that count."""
+    found: dict[tuple[int, Rows], None] = {}
+    waiting: list[tuple[int, Rows]] = [(arg, ()) for arg in tape.steps[slot].args]
+    while waiting:
+        part, rows = waiting.pop()
+        (operation, args, data, _), rows = tape.steps[part], within(rows, tape.axes[part])
+        if (part, rows) in found:
+            continue
+        found[part, rows] = None
+        if operation == "replaced" and axes_in(rows) == tape.axes[part]:
+            args = (args[max((index for index, own in enumerate(data, 1) if {*own} <= {*rows}), default=0)],)
+        if operation not in _OTHER_VALUES:
+            waiting += ((arg, merged(rows, data) if operation == "row" else rows) for arg in args)
+    counts = Counter(part for part, _ in found)
+    return {part: rows if counts[part] == 1 else () for part, rows in sorted(found)}
 
 
 def unseen_draws(tape: Tape, slot: int, found: list[Movable]) -> list[str]:

@@ -100,6 +100,8 @@ class RowWriter:
         if group := self._model.names.groups.get(stage.key):
             return [s.Event(found.place, name, label), *(yield self._group(group, stage.key, rows))]
         is_last = stage.changes == len(found.changes)
+        if isinstance(item := self._model.names.values.get(stage.key), s.Result):  # Its unit may turn rpm into radians.
+            return [replace(item, name=name, value=(yield self._value_at(stage, rows)), over=())]
         kind = _KINDS.get(found.kind, s.Param) if is_last or found.kind == "gate" else s.Param
         return [kind(found.place, name, label, (yield self._value_at(stage, rows)), found.provenance)]
 

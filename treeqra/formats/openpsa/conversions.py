@@ -82,6 +82,9 @@ class Conversions:
     def inside(self, element: Element, scope: str, rate: bool = False) -> Known:
         """Converts all that an element holds to pure numbers, or, if it is a `rate`, to that."""
         parts: list[Part] = finish(self._parts(element.children, scope))
+        for child, known in parts if element.tag == "define-basic-event" and not rate else ():
+            if known.unit and known.unit.power and known.unit.in_hours:
+                self._warn(f"this is in {known.unit}, and is used as written where a probability belongs", child.place)
         found = [
             known if rate and known.unit and known.unit.power == -1 else self._pure(child, known)
             for child, known in parts
@@ -198,6 +201,9 @@ class Conversions:
             if power and known.unit and known.unit.power == power:
                 timed.append((child, known, known.unit))
             else:
+                if power and known.unit and known.unit.power:
+                    wanted = "a rate" if power < 0 else "a time"
+                    self._warn(f"this is in {known.unit}, and is used as written where {wanted} belongs", child.place)
                 self._pure(child, known)
                 unknown |= bool(power) and known.value != 0
         if not timed:

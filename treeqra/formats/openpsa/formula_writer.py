@@ -25,6 +25,8 @@ class Lookup(Protocol):
 
     def is_logic(self, expression: s.Expression) -> bool: ...
 
+    def is_as_written(self, operation: s.Operation) -> bool: ...
+
     def inlined(self, call: s.Call) -> s.Expression | None:
         """The body of the model's own function, with the arguments put in."""
 
@@ -130,7 +132,7 @@ class FormulaWriter:
                 test = yield self._condition(expression.operands[0])
                 with suppress(InputError):  # The branch that is not taken need not have a value.
                     found = tag("ite", test, *(yield self._each("numeric", expression.operands[1:])))
-            case s.Operation():
+            case s.Operation() if lookup.is_as_written(expression):
                 found = tag(_ELEMENTS[expression.operator], *(yield self._each("numeric", expression.operands)))
             case s.Call() if body := lookup.inlined(expression):
                 found = yield self.numeric(body)

@@ -1,4 +1,4 @@
-"""Event trees as Open-PSA's. A tree that another continues in becomes a named branch.
+"""Event trees as Open-PSA's. A tree that another continues in is written in place, or as a named branch.
 
 SCRAM will not mix formulas and numbers in one tree, so where there is logic each number becomes a basic event.
 """
@@ -16,6 +16,8 @@ from treeqra.walk import Walk, finish
 
 ForkValues = Callable[[s.Fork], dict[str, s.Value | None]]
 """Each state's value at a fork; none for the one that takes the rest."""
+
+_MOST_NODES_IN_PLACE = 100_000
 
 
 class TreeWriter:
@@ -46,6 +48,7 @@ class TreeWriter:
         self._sequences: set[str] = set()
         self._linked = False
         self._asked: dict[s.Fork, str] = {}
+        self._in_place: dict[str, list[Tag]] | None = None
 
     def _continued(self, node: s.Node) -> s.Tree | None:
         found = self._declared.get(("tree", node.target)) if isinstance(node, s.Leaf) else None
@@ -73,7 +76,8 @@ class TreeWriter:
             if end not in self._sequences
         )
         self._sequences.update(ends)
-        for other in reversed(trees[1:]):
+        self._in_place = {} if len(trees) > 2 and self._fits_in_place(tree) else None
+        for other in reversed(trees[1:]) if self._in_place is None else ():
             parts.append(
                 tag(
                     "define-branch",
@@ -86,6 +90,24 @@ class TreeWriter:
         return tag(
             "define-event-tree", *described(tree.label, tree.provenance), *parts, start, name=self.targets[tree.name]
         )
+
+    def _fits_in_place(self, tree: s.Tree) -> bool:
+        """SCRAM swaps named branches in silence if their names' hashes collide, so several are a last resort."""
+        sizes: dict[str, int] = {}
+
+        def size(of: s.Tree) -> Walk[int]:
+            if of.name not in sizes:
+                total = 0
+                for node in s.subnodes(of.root):
+                    total += (yield size(other)) if (other := self._continued(node)) else 1
+                sizes[of.name] = total
+            return sizes[of.name]
+
+        if not (fits := finish(size(tree)) <= _MOST_NODES_IN_PLACE):
+            message = f"'{tree.name}' is so large that the trees it continues in are named branches"
+            hint = "SCRAM 0.16.2 may swap those without a word: check its results against 'run'"
+            self._warnings.append(Diagnostic("warning", message, tree.place, hint))
+        return fits
 
     def _warn_of_overlaps(self, forks: list[s.Fork], copied: bool) -> None:
         """Where the paths of an open barrier can happen together, it matters which numbers become one event.
@@ -144,6 +166,10 @@ class TreeWriter:
         ]
 
     def _node(self, node: s.Node) -> Walk[list[Tag]]:
+        if self._in_place is not None and (other := self._continued(node)):
+            if other.name not in self._in_place:
+                self._in_place[other.name] = yield self._node(other.root)
+            return self._in_place[other.name]
         if isinstance(node, s.Leaf):
             return [tag("branch" if self._continued(node) else "sequence", name=self.targets[node.target])]
         if isinstance(node, s.Set):

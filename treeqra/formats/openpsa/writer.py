@@ -21,6 +21,7 @@ from treeqra.language import syntax as s
 from treeqra.language.calls import GROUP_MODELS, LANGUAGE_FUNCTIONS, bind, expanded, packed
 from treeqra.library import registry
 from treeqra.model.checked import CheckedModel
+from treeqra.model.steps import NOT_AS_WRITTEN
 from treeqra.model.terms import Logical, Num, Term
 from treeqra.walk import finish
 
@@ -52,6 +53,7 @@ class _Writer:
         ]
         self._seen = {*self._wanted, *model.names.groups}
         self._deviates: set[s.Call] = set()
+        self._converted = {step.place for step in model.tape.steps if step.data is NOT_AS_WRITTEN}
         self._flattened = unfit_deviates(model.tape)
 
     def _warn(self, message: str, place: Place | None = None) -> None:
@@ -67,6 +69,9 @@ class _Writer:
 
     def is_logic(self, expression: s.Expression) -> bool:
         return isinstance(self._term(expression), Logical)
+
+    def is_as_written(self, operation: s.Operation) -> bool:
+        return operation.place not in self._converted
 
     def inlined(self, call: s.Call) -> s.Expression | None:
         function = self._model.names.functions.get(call.function)
@@ -90,6 +95,10 @@ class _Writer:
         key, found = name.name, self._model.definitions.get(name.name)
         if found is None:  # A criterion.
             return tag("constant", value=str(bool(self.number(name))).lower())
+        steps = self._model.tape.steps
+        if found.kind == "result" and steps[steps[found.slot or 0].args[0]].data is NOT_AS_WRITTEN:
+            self._warn(f"'{key}' became a plain number", name.place)
+            return plain(self.number(name))
         if (
             key == MISSION_TIME
             and isinstance(found.term, Num)

@@ -62,7 +62,12 @@ def printout(found: Sensitivity) -> Printout:
         f"With 95 % bootstrap intervals, from {found.n} base samples and seed {found.seed}.",
     )
     return Printout(
-        title_of(found), [sobol, swings, margins], [f"Sensitivity of {found.result} = {with_unit(found.value, unit)}"]
+        title_of(found),
+        [sobol, swings, margins],
+        [
+            f"Sensitivity of {found.result} = {with_unit(found.value, unit)}",
+            *["It has no input to move."] * (not items),
+        ],
     )
 
 
