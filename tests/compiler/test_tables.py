@@ -367,3 +367,13 @@ def test_a_table_that_cannot_be_read_is_the_only_error(write):
     with pytest.raises(treeqra.InputError) as raised:
         treeqra.load(write("m.tree", text))
     assert ["cannot read" in one.message for one in raised.value.diagnostics if one.severity == "error"] == [True]
+
+
+@pytest.mark.parametrize("total", ["expected(fatalities)", "frequency(z)", "frequency(i)", "exceedance(fatalities, 1)"])
+def test_a_total_that_would_pass_for_a_share_is_warned_of(total):
+    model = treeqra.loads(
+        f"""table part {{ a {{ n = 1 }}, b {{ n = 2 }} }}  initiator i = part.n  consequence z {{ fatalities = 1 }}
+        tree t from i {{ z }}  result r for part = {total}"""
+    )
+    assert ["adds up all rows of 'part'" in one.message for one in model.warnings] == [True]
+    assert model.run().results["r.a"].value == 3

@@ -32,7 +32,7 @@ ROWS = """table part { valve { count = 2, p = 0.01 ~ uniform(0, 0.02) }, hose { 
 event seal for part = part.p common_cause cc of pump for train = beta_factor(0.01, 0.1) gate g = atleast(2, pump for train) or seal
 barrier wind { calm = 0.3 { reach = 9 [m] }, breezy { reach = 3 [m] } } barrier spot = slices(uniform(0 [m], 10 [m]), 3) barrier stop = g
 initiator i = part.count * 1e-3 [/yr] consequence z { fatalities = if spot.value < wind.reach then part.count else 0 } consequence safe
-tree t from i { stop { yes: wind { each: spot { each: z } }, no: safe } } result r for part [/yr] = expected(fatalities)
+tree t from i { stop { yes: wind { each: spot { each: z } }, no: safe } } result r [/yr] = part.count * expected(fatalities)
 result most = max(part.p for part) require r < 1 [/yr] case q { part.hose.p = 0.2, seal.valve = 0.5 }"""
 TREES = [
     FEATURES,

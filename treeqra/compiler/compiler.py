@@ -70,7 +70,7 @@ class Compiler:
         self._trees = Trees(tape, flow, names, problems, memo, expressions, self._forks)
         self._outcomes = Outcomes(tape, flow, names, memo, expressions, self._trees.starts)
         self._requirements = Requirements(tape, names, expressions, self._outcomes, deaths)
-        figures = FigureFunctions(tape, names, expressions, self._outcomes, deaths)
+        figures = FigureFunctions(tape, names, problems, expressions, self._outcomes, deaths)
         language = {**dict.fromkeys(FIGURE_FUNCTIONS, figures), **dict.fromkeys(SHEET_FUNCTIONS, self._sheets)}
         rows = RowFunctions(tape, names, problems, expressions)
         self._calls = Calls(tape, names.functions, language, problems, memo, expressions, rows)

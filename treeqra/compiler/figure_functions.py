@@ -8,9 +8,11 @@ import treeqra.defaults as defaults
 from treeqra.compiler import kinds
 from treeqra.compiler.expressions import Expressions, Scope
 from treeqra.compiler.outcomes import Outcomes
+from treeqra.compiler.problems import Problems
 from treeqra.errors import InputError, choose_from
 from treeqra.language import syntax as s
 from treeqra.language.calls import Arguments, vote
+from treeqra.model.dimensions import Axes
 from treeqra.model.names import Names
 from treeqra.model.operations import EXCEEDANCES
 from treeqra.model.ranging import axes_of, probability_of
@@ -23,9 +25,15 @@ class FigureFunctions:
     """A method for each function. Its docstring is what users read."""
 
     def __init__(
-        self, tape: Tape, names: Names, expressions: Expressions, outcomes: Outcomes, deaths: str | None
+        self,
+        tape: Tape,
+        names: Names,
+        problems: Problems,
+        expressions: Expressions,
+        outcomes: Outcomes,
+        deaths: str | None,
     ) -> None:
-        self._deaths = deaths or defaults.DEATHS[0]
+        self._problems, self._deaths = problems, deaths or defaults.DEATHS[0]
         self._tape, self._names, self._expressions, self._outcomes = tape, names, expressions, outcomes
 
     def probability(self, call: s.Call, bound: Arguments, scope: Scope) -> Walk[Term]:
@@ -63,11 +71,13 @@ class FigureFunctions:
             hint = choose_from(name.name, [*names.declared(s.Consequence), *names.chains])
             raise InputError(f"'{name.name}' is not a consequence or a chain", name.place, hint)
         found: Num = yield walk
+        yield self._warn_of_totals(call, [name.name], scope, self._tape.axes[found.slot])
         return found._replace(slot=self._tape.reduced("sum", found.slot, self._tape.axes[found.slot]))
 
     def expected(self, call: s.Call, bound: Arguments, scope: Scope) -> Walk[Term]:
         """The sum over the consequences of frequency times a measure. Where the measure is missing it is 0."""
         measure = yield self._outcomes.measure(_name(bound["measure"], "a measure"))
+        yield self._warn_of_totals(call, measure.names, scope)
         pairs = zip(measure.frequencies, measure.sizes, strict=True)
         tape = self._tape
         products = [tape.reduced("sum", tape.add("*", pair, place=call.place), tape.axes[pair[0]]) for pair in pairs]
@@ -81,6 +91,7 @@ class FigureFunctions:
         """
         name = _name(bound["measure"], "a measure")
         measure = yield self._outcomes.measure(name)
+        yield self._warn_of_totals(call, measure.names, scope)
         level = kinds.number((yield self._expressions.compile(bound["level"], scope)), bound["level"])
         kinds.common_unit([Num(0, measure.size_unit), level], call.place, "compare")
         tape = self._tape
@@ -113,6 +124,14 @@ class FigureFunctions:
             for pair in zip(measure.frequencies, measure.sizes, strict=True)
         ]
         return Num(tape.total(parts, call.place), measure.unit, measure.never)
+
+    def _warn_of_totals(self, call: s.Call, outcomes: list[str], scope: Scope, own: Axes = ()) -> Walk[None]:
+        """In `result r for part = expected(...)`, each row would pass for that part's share."""
+        summed = {*own, *(yield self._outcomes.summed_axes(outcomes))} if scope.free_axes else set()
+        for axis in sorted(summed.intersection(scope.free_axes)):
+            table = self._tape.dimensions[axis].name
+            message = f"{call.function}() adds up all rows of '{table}', so each row here gets the same total"
+            self._problems.warn(message, call.place, f"for each row's share, use --by {table}")
 
     def _unless_a_part_of_one(self, measure: s.Name, slot: int, level: int, size: int) -> int:
         tape, one = self._tape, self._tape.constant(1.0)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 
 from treeqra.compiler import kinds
@@ -65,6 +65,14 @@ class Outcomes:
             return Num(tape.spread(tape.constant(0.0), axes), unit, True)
         unit = kinds.common_unit(parts, place, f"add up '{outcome}' from initiators in")
         return Num(tape.total([part.slot for part in parts], place), unit, all(part.any_unit for part in parts))
+
+    def summed_axes(self, outcomes: Iterable[str]) -> Walk[set[int]]:
+        """The tables of the initiators that lead to the outcomes, and every barrier with values."""
+        found = {table.axis for table in self._names.tables.values() if isinstance(table.item, s.Barrier)}
+        for tree in {tree.name: tree for outcome in outcomes for tree in self._starting.get(outcome, [])}.values():
+            for start in (yield self._starts(tree)):
+                found.update(self._tape.axes[start.rows])
+        return found
 
     def _totals(self, start: Start, outcome: str, states: Axes, what: str) -> Walk[dict[str, int]]:
         yield from ()
