@@ -185,8 +185,9 @@ Made by `python docs/generate.py validation`. No input was tuned to meet a print
 - Cloud extent, flame regime and cloud pressure have met no measurement. The models take the worst regime that is
   possible, and that decides most of the tunnels' risk.
 - Room ventilation, the jet fire's hazard distances, the probits and the ignition table have met no measurement.
-- The fireball and open-air blast have met only the paper's own computed figures.
-- There is no model of heat radiation, blast impulse, fragments, smoke or evacuation.
+- The fireball and open-air blast have met only the paper's own computed figures, and the blast's impulse none.
+- There is no model of fragments, smoke or evacuation. The shipped models use neither heat radiation nor impulse, and
+  their flows are the studies'.
 
 The fault-tree engine is checked by the tests and the [benchmark](benchmarks.md): against truth tables, SCRAM, the 42
 solved Aralia trees and the PWR sequences.
@@ -204,15 +205,28 @@ measured value, less 1.
 - The decay law is meant as an upper bound. It bounds 54 of the 60 points, or 56 with the table's own densities.
 - Flames are taken at 293 K and a discharge coefficient of 1; the measured ones came from a cooling tank through pipework.
 - Blowdowns are compared down to a tenth of the first pressure, with a discharge coefficient of 1.
+- Every heat flux is too high. Mogi's are taken at a humidity of 50 %, and at the pressure that gives his flow. Ekoto's
+  points lie 1.5 m below the axis, beyond the tip: our straight flame comes close to them, where the real one rose.
+
+## Beside CoolProp
+
+CoolProp {version("CoolProp")}, from 5 to 90 MPa. The Abel-Noble gas keeps one heat capacity, while hydrogen's falls as it cools.
+So `real_gas` is more than 1.5 % low from a cold tank, and an adiabatic blowdown takes too long.
+
+{table(["Quantity", *heads], map(errors, measurements.beside_coolprop()))}
 
 ## Beside HyRAM
 
 HyRAM+ {version("hyram")}, on 1,000 random cases of 5 to 90 MPa and 0.5 to 6 mm at 293 K; timed on {machine()}.
-Our flow is the studies' own, and **lower than HyRAM's**, the more so at high pressure: their jet theory leaves the
-co-volume's work out of the energy balance. HyRAM uses another flame correlation; its time for a flame is that of
+Our default flow is the studies' own, and **lower than HyRAM's**, the more so at high pressure: their jet theory leaves the
+co-volume's work out of the energy balance. HyRAM uses the flame correlation that is `froude` here; its time for a flame is that of
 setting one up for its visible length, without its integral model.
 
 {table(["Quantity", *heads, "HyRAM:", "treeqra:"], peer)}
+
+HyRAM's own errors on the measured heat fluxes. Its flame bends with buoyancy, so it does far better on Ekoto's large ones.
+
+{table(["Quantity", *heads], map(errors, measurements.heat_fluxes(peer=True)))}
 """
 
 

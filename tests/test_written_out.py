@@ -143,6 +143,8 @@ def cells_that_vary(random, short, long, options):
     if not options.pop("average"):
         ours, theirs = (model.sensitivity("risk", **options) for model in (short, long))
         for name in ours.parameters.keys() & theirs.parameters.keys():
+            if ours.parameters[name].limited and not theirs.parameters[name].limited:
+                continue  # A chance must be valid in every state, even one whose paths do not meet it.
             first, second = (
                 (one.low, one.at_low, one.at_high) for one in (ours.parameters[name], theirs.parameters[name])
             )

@@ -19,7 +19,7 @@ TYPICAL = {
     "pressure": 70e6, "volume": 0.06, "diameter": 0.002, "time": 20, "rate": 0.01, "flame": 5, "harm": "fatal", "distance": 30,
     "concentration": 0.2, "air_flow": 3, "vent_area": 4, "vent_height": 2, "mass": 2, "overpressure": 2e4, "energy": 5e7, "width": 10,
     "height": 5, "constant": 0.3, "shape": "stratified_full", "regime": 1, "flame_speed": 30, "flux": 2e4, "effect": "lung_hse",
-    "impulse": 500, "density": 0.1, "radius": 40, "reach": 30, "length": 500, "frequencies": [1, 2], "reaches": [10, 50],
+    "along": 4, "aside": 2, "impulse": 500, "density": 0.1, "radius": 40, "reach": 30, "length": 500, "frequencies": [1, 2], "reaches": [10, 50],
 }  # fmt: skip
 HYDROGEN = [
     function for topic, functions in registry.topics() if topic.startswith("Hydrogen") for function in functions
@@ -37,7 +37,7 @@ def test_each_function_is_vectorised_in_every_argument_and_names_its_source(func
             assert np.broadcast_to(function(**given | {name: np.array([one, 2 * one])}), 2) == close(each, 1e-9)
 
 
-@pytest.mark.parametrize("module", ["treeqra", "treeqra.library.hydrogen.tank"])
+@pytest.mark.parametrize("module", ["treeqra", "treeqra.library.hydrogen.tank", "treeqra.library.hydrogen.radiation"])
 def test_the_docstrings_examples(module):
     loaded = import_module(module)
     for thing in [loaded, *(f.body for f in HYDROGEN if f.body.__module__ == module)]:
@@ -175,7 +175,8 @@ def test_against_measurements():
     assert abs(np.median(found["Nozzle density, choked jets (Molkov 2012)"])) < 0.005
     assert (found["Concentration on the axis (Molkov 2012)"] > 0).sum() == 54  # As docs/validation.md says.
     assert all(0 < np.median(errors) < 0.5 for what, errors in found.items() if what.endswith("dimensionless"))
-    assert all(abs(np.median(errors)) < 0.2 for what, errors in found.items() if what.endswith("isothermal"))
+    assert all(abs(np.median(errors)) < 0.2 for what, errors in found.items() if what.endswith("molkov, isothermal"))
+    assert np.all(found["Peak heat flux, 0.4 to 2 mm (Mogi 2005)"] > 0)  # As docs/validation.md says.
 
 
 def test_beside_hyram():

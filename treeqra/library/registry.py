@@ -12,7 +12,7 @@ from treeqra.library.function import Function
 
 ENTRY_POINT_GROUP = "treeqra.functions"
 _GENERAL = ("maths", "distributions", "reliability", "risk")
-_HYDROGEN = ("tank", "ignition", "jet", "enclosure", "rupture", "tunnel", "cloud", "harm", "exposure")
+_HYDROGEN = ("tank", "ignition", "jet", "radiation", "enclosure", "rupture", "tunnel", "cloud", "harm", "exposure")
 _MODULES = (*_GENERAL, *(f"hydrogen.{name}" for name in _HYDROGEN))
 
 

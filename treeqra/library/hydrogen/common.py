@@ -11,6 +11,7 @@ from treeqra.library.function import Quantity, Values
 GAS_CONSTANT = 4124.2  # J/kg/K
 CO_VOLUME = 7.69e-3  # m^3/kg
 GAMMA = 1.405
+CP_OVER_R = GAMMA / (GAMMA - 1)
 HEAT_OF_COMBUSTION = 119.93e6  # J/kg, the lower heating value
 MOLAR_MASS = 2.016e-3  # kg/mol
 AIR_MOLAR_MASS = 28.97e-3
@@ -30,6 +31,8 @@ Volume = Annotated[Values, Quantity("m^3", "positive")]
 Mass = Annotated[Values, Quantity("kg", "zero or more")]
 Density = Annotated[Values, Quantity("kg/m^3")]
 Flow = Annotated[Values, Quantity("kg/s", "zero or more")]
+HeatFlux = Annotated[Values, Quantity("W/m^2", "zero or more")]
+Impulse = Annotated[Values, Quantity("Pa*s", "zero or more")]
 Duration = Annotated[Values, Quantity("s", "zero or more")]
 Energy = Annotated[Values, Quantity("J", "zero or more")]
 

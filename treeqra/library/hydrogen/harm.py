@@ -3,19 +3,18 @@
 Each function gives Phi(Y - 5) for a published probit Y.
 """
 
-from typing import Annotated, Literal
+from typing import Literal
 
 import numpy as np
 
-from treeqra.library.function import Quantity, Values, function
-from treeqra.library.hydrogen.common import Duration, Overpressure
+from treeqra.library.function import function
+from treeqra.library.hydrogen.common import Duration, HeatFlux, Impulse, Overpressure
 from treeqra.library.maths import probit
 from treeqra.library.quantities import Fraction
 
 _HYRAM = "the constants agree with those of Sandia's HyRAM"
 
 Effect = Literal["lung_eisenberg", "lung_hse", "eardrum", "structure", "glass"]
-Impulse = Annotated[Values, Quantity("Pa*s", "zero or more")]
 
 # Y = a + b ln(overpressure in Pa)
 OVERPRESSURE_PROBITS = {
@@ -36,9 +35,7 @@ _HEAT_PROBITS = {
 
 @function(f"Eisenberg; Tsao and Perry; TNO; Lees: {_HYRAM}")
 def heat_harm(
-    flux: Annotated[Values, Quantity("W/m^2", "zero or more")],
-    time: Duration,
-    model: Literal["eisenberg", "tsao_perry", "tno", "lees"] = "eisenberg",
+    flux: HeatFlux, time: Duration, model: Literal["eisenberg", "tsao_perry", "tno", "lees"] = "eisenberg"
 ) -> Fraction:
     """The chance of death from a thermal dose of time x flux^(4/3)."""
     a, b, share = _HEAT_PROBITS[model]

@@ -16,27 +16,32 @@ from treeqra.library.hydrogen.common import (
     Pressure,
     Temperature,
 )
+from treeqra.library.hydrogen.flame import visible_flame
 from treeqra.library.hydrogen.tank import check_state, nozzle
 from treeqra.library.quantities import Fraction, Number
 
 _FLAME = f"Molkov 2012; constants {UNCONFIRMED}, but checked against flames of Proust 2011 and Ekoto 2014"
+_FROUDE = "froude is from Schefer et al. 2006, with the constants that Sandia's HyRAM has"
 _DECAY = f"the similarity law in Molkov 2012; constant {UNCONFIRMED}, but checked against its Table 5-3"
 
 
-@function(_FLAME)
+@function(f"{_FLAME}. {_FROUDE}")
 def flame_length(
     pressure: Pressure,
     diameter: Length,
     temperature: Temperature = AMBIENT_TEMPERATURE,
-    method: Literal["dimensionless", "best_fit", "upper_bound"] = "dimensionless",
+    method: Literal["dimensionless", "best_fit", "upper_bound", "froude"] = "dimensionless",
 ) -> Distance:
     """The length of a free jet flame.
 
     With X = (nozzle density / air density) Mach^3, the dimensionless method has L / D = 1403 X^0.196 below
-    X = 1e-4, 230 up to 0.07, and 805 X^0.47 above. The other two are 76 and 116 (flow x D)^0.347.
+    X = 1e-4, 230 up to 0.07, and 805 X^0.47 above. The next two are 76 and 116 (flow x D)^0.347. `froude` is the
+    visible length by the flame's Froude number, from the real gas's flow; `jet_heat_flux` uses it.
     """
     check_state("flame_length", pressure, temperature)
     caution((diameter >= 4e-4) & (diameter <= 0.053), "flame_length: the fits are for nozzles of 0.4 to 53 mm")
+    if method == "froude":
+        return visible_flame(pressure, diameter, temperature).length
     jet = nozzle(pressure, temperature)
     if method != "dimensionless":
         return (76 if method == "best_fit" else 116) * (jet.flow(diameter) * diameter) ** 0.347

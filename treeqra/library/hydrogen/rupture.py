@@ -15,6 +15,7 @@ from treeqra.library.hydrogen.common import (
     UNCONFIRMED,
     Distance,
     Energy,
+    Impulse,
     Length,
     Mass,
     Overpressure,
@@ -38,6 +39,13 @@ _NEAR = (0.0685, 0.1117, -0.3229, -2.1069, 7.2106)
 _MIDDLE = (-0.01267, 0.0261, 0.40977, -3.0523, 7.5938)
 _FAR = (-1.4066, 6.0536)
 _JOINTS = (2.9, 23.8)
+# The same for ln(Pa s / kg^(1/3)), by the scaled distance up to which each holds.
+_IMPULSE = {
+    0.96: (-0.087, -0.292, 0.6, 1.117, 5.522),
+    2.38: (-0.432, 1.362, -1.464, -0.308, 5.465),
+    33.7: (-0.00554, 0.0588, -0.2499, -0.4677, 5.2749),
+    158.7: (-1.062, 5.9825),
+}
 
 
 def _products_radius(mass: Values) -> Values:
@@ -103,12 +111,22 @@ class Blast:
         near, middle, far = (np.polyval(curve, np.log(z)) for curve in (_NEAR, _MIDDLE, _FAR))
         return 1e3 * np.exp(np.where(z <= _JOINTS[0], near, np.where(z <= _JOINTS[1], middle, far)))
 
+    def impulse(self, distance: Values) -> Values:
+        scaled = self._scaled(distance)
+        z, (*nearer, far) = np.maximum(scaled, _CURVE_ENDS[0]), _IMPULSE
+        curves = {end: np.polyval(curve, np.log(z)) for end, curve in _IMPULSE.items()}
+        return (
+            distance
+            / scaled
+            * np.exp(np.select([z <= end for end in nearer], [curves[end] for end in nearer], curves[far]))
+        )
+
     def reach(self, overpressure: Values) -> Values:
         return np.exp(falling_root(lambda x: self.overpressure(np.exp(x)) - overpressure, -14.0, 23.0))
 
-    def check_range(self, name: str, distance: Values) -> None:
+    def check_range(self, name: str, distance: Values, end: float = _CURVE_ENDS[1]) -> None:
         z = self._scaled(distance)
-        caution((z >= _CURVE_ENDS[0]) & (z <= _CURVE_ENDS[1]), f"{name}: this is beyond the ends of the decay curve")
+        caution((z >= _CURVE_ENDS[0]) & (z <= end), f"{name}: this is beyond the ends of the decay curve")
 
 
 @function(_BLAST)
@@ -123,6 +141,23 @@ def blast_overpressure(
     blast = Blast(pressure, volume, under_vehicle, temperature)
     blast.check_range("blast_overpressure", distance)
     return blast.overpressure(distance)
+
+
+@function(f"{_BLAST}; the impulse has met no measurement")
+def blast_impulse(
+    distance: Length,
+    pressure: Pressure,
+    volume: Volume,
+    under_vehicle: Flag = False,
+    temperature: Temperature = AMBIENT_TEMPERATURE,
+) -> Impulse:
+    """The impulse that goes with `blast_overpressure`, for `head_impact` and `collapse`.
+
+    It is that of TNT with the same energy, whose wave has another shape than a tank's, most of all nearby.
+    """
+    blast = Blast(pressure, volume, under_vehicle, temperature)
+    blast.check_range("blast_impulse", distance, max(_IMPULSE))
+    return blast.impulse(distance)
 
 
 @function(_BLAST)

@@ -12,6 +12,7 @@ from treeqra.library.hydrogen.common import (
     AMBIENT_PRESSURE,
     AMBIENT_TEMPERATURE,
     CO_VOLUME,
+    CP_OVER_R,
     GAMMA,
     GAS_CONSTANT,
     Density,
@@ -31,12 +32,14 @@ _BLOWDOWN = "the jet theory of release_rate, integrated over time; checked again
 _STEPS = 24
 
 Process = Literal["adiabatic", "isothermal"]
+Method = Literal["molkov", "real_gas"]
 
 
 class Nozzle(NamedTuple):
     density: Values
     speed: Values
     mach: Values
+    pressure: Values
 
     def flow(self, diameter: Values) -> Values:
         return self.density * self.speed * np.pi / 4 * diameter**2
@@ -52,21 +55,37 @@ def density(pressure: Values, temperature: Values) -> Values:
     return pressure / (GAS_CONSTANT * temperature + CO_VOLUME * pressure)
 
 
-def nozzle(pressure: Values, temperature: Values) -> Nozzle:
+def nozzle(pressure: Values, temperature: Values, method: str = "molkov") -> Nozzle:
     """Isentropic flow to the nozzle, which is choked if it stays above the air's pressure there."""
     # With w = b p / (R T), an isentrope is w ~ T^(1 / (gamma - 1)), and the speed of sound has a factor 1 + w.
-    in_tank = CO_VOLUME * pressure / (GAS_CONSTANT * temperature)
+    in_tank, real = CO_VOLUME * pressure / (GAS_CONSTANT * temperature), method == "real_gas"
+    choked = _real_choking(in_tank) if real else _molkov_choking(in_tank)
+    drop = np.minimum(choked, np.log(pressure / AMBIENT_PRESSURE) / CP_OVER_R)
+    w, left = in_tank * np.exp(-drop / (GAMMA - 1)), np.exp(-CP_OVER_R * drop)
+    enthalpy = -CP_OVER_R * np.expm1(-drop) - real * in_tank * np.expm1(-CP_OVER_R * drop)
+    speed = np.sqrt(2 * GAS_CONSTANT * temperature * enthalpy)
+    sound = np.sqrt(GAMMA * GAS_CONSTANT * temperature * np.exp(-drop)) * (1 + w)
+    return Nozzle(w / (1 + w) / CO_VOLUME, speed, speed / sound, pressure * left)
+
+
+def _molkov_choking(in_tank: Values) -> Values:
+    """ln(T_tank / T) where the flow is sonic, if the enthalpy is cp T. By Newton's method in ln w."""
     w = in_tank / (1.6 + in_tank)
-    for _ in range(5):  # Newton's method in ln w.
+    for _ in range(5):
         cooling = 1 + (GAMMA - 1) / 2 * (1 + w) ** 2
         w = w * np.exp(-(np.log(w / in_tank) + np.log(cooling) / (GAMMA - 1)) / (1 + w * (1 + w) / cooling))
-    drop = np.minimum(
-        np.log1p((GAMMA - 1) / 2 * (1 + w) ** 2), (GAMMA - 1) / GAMMA * np.log(pressure / AMBIENT_PRESSURE)
-    )
-    w = in_tank * np.exp(-drop / (GAMMA - 1))
-    speed = np.sqrt(-2 * GAMMA / (GAMMA - 1) * GAS_CONSTANT * temperature * np.expm1(-drop))
-    sound = np.sqrt(GAMMA * GAS_CONSTANT * temperature * np.exp(-drop)) * (1 + w)
-    return Nozzle(w / (1 + w) / CO_VOLUME, speed, speed / sound)
+    return np.log1p((GAMMA - 1) / 2 * (1 + w) ** 2)
+
+
+def _real_choking(in_tank: Values) -> Values:
+    """The same if the enthalpy is cp T + b p. It and half the squared speed of sound then add up to the tank's."""
+    drop = np.log((GAMMA + 1) / 2)
+    for _ in range(5):
+        w = in_tank * np.exp(-drop / (GAMMA - 1))
+        total = CP_OVER_R + w + GAMMA / 2 * (1 + w) ** 2
+        slope = 1 + w * (1 + GAMMA * (1 + w)) / (GAMMA - 1) / total
+        drop = drop + (np.log(total / (CP_OVER_R + in_tank)) - drop) / slope
+    return drop
 
 
 @function(_MOLKOV)
@@ -87,28 +106,44 @@ def nozzle_density(pressure: Pressure, temperature: Temperature = AMBIENT_TEMPER
     return nozzle(pressure, temperature).density
 
 
-@function(f"{_MOLKOV} and the 14 TPRD flows of Russo and Markert 2022")
+@function(f"{_MOLKOV} and the 14 TPRD flows of Russo and Markert 2022. real_gas is checked against CoolProp")
 def release_rate(
-    pressure: Pressure, diameter: Length, temperature: Temperature = AMBIENT_TEMPERATURE, discharge: Fraction = 1.0
+    pressure: Pressure,
+    diameter: Length,
+    temperature: Temperature = AMBIENT_TEMPERATURE,
+    discharge: Fraction = 1.0,
+    method: Method = "molkov",
 ) -> Flow:
     """The mass flow through a TPRD or a hole, choked or subsonic. `discharge` is the discharge coefficient.
 
+    `molkov` is the form of the published studies. It leaves b p out of the enthalpy, and so is too low, on the unsafe
+    side: by 9 % at 35 MPa and 18 % at 90 MPa. `real_gas` keeps that term.
+
     >>> round(float(release_rate(70e6, 0.002)), 3)
     0.107
+    >>> round(float(release_rate(70e6, 0.002, method="real_gas")), 3)
+    0.125
     """
     check_state("release_rate", pressure, temperature)
-    return discharge * nozzle(pressure, temperature).flow(diameter)
+    return discharge * nozzle(pressure, temperature, method).flow(diameter)
 
 
 class _Blowdown:
     """The state is x = sqrt(ln(p / p_air)), which falls to 0 at a finite speed."""
 
     def __init__(
-        self, pressure: Values, volume: Values, diameter: Values, temperature: Values, discharge: Values, process: str
+        self,
+        pressure: Values,
+        volume: Values,
+        diameter: Values,
+        temperature: Values,
+        discharge: Values,
+        process: str,
+        method: str,
     ) -> None:
         check_state("blowdown", pressure, temperature)
         insist(discharge > 0, "blowdown: discharge must be above 0")
-        self._start, self._temperature = pressure, temperature
+        self._start, self._temperature, self._method = pressure, temperature, method
         self._volume, self._diameter = volume, diameter * np.sqrt(discharge)
         self._exponent = GAMMA if process == "adiabatic" else 1.0
 
@@ -124,7 +159,7 @@ class _Blowdown:
         pressure = AMBIENT_PRESSURE * np.exp(x**2)
         mass = self.mass(pressure)
         by_log_pressure = mass * (1 - CO_VOLUME * mass / self._volume) / self._exponent
-        return 2 * x * by_log_pressure / nozzle(pressure, self._cooled(pressure)).flow(self._diameter)
+        return 2 * x * by_log_pressure / nozzle(pressure, self._cooled(pressure), self._method).flow(self._diameter)
 
     def time_to(self, pressure: Values) -> Values:
         return integral(self._slowness, _state(np.minimum(pressure, self._start)), _state(self._start))
@@ -154,12 +189,14 @@ def blowdown_pressure(
     temperature: Temperature = AMBIENT_TEMPERATURE,
     discharge: Fraction = 1.0,
     process: Process = "adiabatic",
+    method: Method = "molkov",
 ) -> Pressure:
     """The pressure in a tank after it has vented for a time.
 
     A real tank lies between the two processes: near adiabatic at first, then warmed by its wall.
+    `method` is that of `release_rate`: the default empties the tank too slowly.
     """
-    return _Blowdown(pressure, volume, diameter, temperature, discharge, process).pressure_at(time)
+    return _Blowdown(pressure, volume, diameter, temperature, discharge, process, method).pressure_at(time)
 
 
 @function(_BLOWDOWN)
@@ -171,9 +208,10 @@ def released_mass(
     temperature: Temperature = AMBIENT_TEMPERATURE,
     discharge: Fraction = 1.0,
     process: Process = "adiabatic",
+    method: Method = "molkov",
 ) -> Mass:
     """The hydrogen that has left a tank after it has vented for a time."""
-    tank = _Blowdown(pressure, volume, diameter, temperature, discharge, process)
+    tank = _Blowdown(pressure, volume, diameter, temperature, discharge, process, method)
     return tank.mass(pressure) - tank.mass(tank.pressure_at(time))
 
 
@@ -186,7 +224,8 @@ def blowdown_time(
     discharge: Fraction = 1.0,
     process: Process = "adiabatic",
     down_to: Pressure = AMBIENT_PRESSURE,
+    method: Method = "molkov",
 ) -> Duration:
     """The time that a tank takes to vent down to a pressure."""
     insist(down_to >= AMBIENT_PRESSURE, "blowdown_time: down_to is absolute, and cannot be below the air's pressure")
-    return _Blowdown(pressure, volume, diameter, temperature, discharge, process).time_to(down_to)
+    return _Blowdown(pressure, volume, diameter, temperature, discharge, process, method).time_to(down_to)
