@@ -26,11 +26,17 @@ class Memo:
     def once(self, key: Hashable, place: Place, make: Callable[[], Walk[T]]) -> Walk[T]:
         """A text key shows up in cycles."""
         if key not in self._done:
+            # Not by `visiting` and `attempt`: this runs for every name of a large model.
             if isinstance(key, str):
-                with self.visiting(key, place):
-                    self._done[key] = yield self._problems.attempt(make())
-            else:
-                self._done[key] = yield self._problems.attempt(make())
+                self._enter(key, place)
+            try:
+                self._done[key] = yield make()
+            except (InputError, AlreadyReported) as error:
+                self._problems.report(error)
+                self._done[key] = None
+            finally:
+                if isinstance(key, str):
+                    del self._open[key]
         if self._done[key] is None:
             raise AlreadyReported
         answer: T = self._done[key]
@@ -38,12 +44,15 @@ class Memo:
 
     @contextmanager
     def visiting(self, name: str, place: Place) -> Iterator[None]:
+        self._enter(name, place)
+        try:
+            yield
+        finally:
+            del self._open[name]
+
+    def _enter(self, name: str, place: Place) -> None:
         if name in self._open:
             loop = [*list(self._open)[list(self._open).index(name) :], name]
             shown = loop if len(loop) < 12 else [*loop[:6], "...", *loop[-4:]]
             raise InputError("this depends on itself: " + " -> ".join(shown), place, "break the cycle")
         self._open[name] = None
-        try:
-            yield
-        finally:
-            del self._open[name]

@@ -25,11 +25,11 @@ MOST_COMBINATIONS = 10_000_000
 
 
 def joined(*each: Sequence[int]) -> Axes:
-    return tuple(sorted({axis for axes in each for axis in axes}))
+    return tuple(sorted({axis for axes in each for axis in axes})) if any(each) else ()
 
 
 def without(axes: Sequence[int], others: Sequence[int]) -> Axes:
-    return tuple(axis for axis in axes if axis not in others)
+    return tuple(axis for axis in axes if axis not in others) if axes else ()
 
 
 def axes_in(rows: Rows) -> Axes:

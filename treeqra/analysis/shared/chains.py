@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import cache, partial, reduce
+from operator import itemgetter
 from typing import NamedTuple
 
 import treeqra.defaults as defaults
@@ -10,7 +13,7 @@ from treeqra.compiler.totals import totals
 from treeqra.compiler.working_copy import WorkingCopy
 from treeqra.engine.logic import TRUE
 from treeqra.model.dimensions import Axes, joined, without
-from treeqra.model.flow import Flow, Route, Start, Way
+from treeqra.model.flow import Edge, Flow, Route, Start, Way
 from treeqra.model.tape import Tape
 
 _STEPS_PER_CHAIN = 200  # On average: very long chains use the limit up sooner.
@@ -26,10 +29,10 @@ class Reach(NamedTuple):
     literal: int = TRUE
     open: Axes = ()
 
-    def after(self, way: Way, tape: Tape) -> Reach:
+    def after(self, way: Way | Edge, tape: Tape) -> Reach:
         if way.chance is not None:
-            return self._replace(chance=tape.add("*", (self.chance, way.chance)))
-        return self._replace(literal=tape.logic.all_of([self.literal, way.literal]))
+            return Reach(tape.add("*", (self.chance, way.chance)), self.literal, self.open)
+        return Reach(self.chance, tape.logic.all_of([self.literal, way.literal]), self.open)
 
     def slot(self, tape: Tape, kept: Axes = ()) -> int:
         slot = self.chance if self.literal == TRUE else tape.add("*", (self.chance, tape.probability(self.literal)))
@@ -38,10 +41,10 @@ class Reach(NamedTuple):
 
 def reaches(tape: Tape, route: Route, kept: Axes = ()) -> list[Reach]:
     """At the start, and after each step. `kept` has the barriers whose states are wanted at the end."""
-    later = [kept] * (len(route.steps) + 1)
-    for index in reversed(range(len(route.steps))) if tape.dimensions else ():
-        later[index] = joined(later[index + 1], edge_axes(tape, route.steps[index][1]))
     found = [Reach(tape.constant(1.0))]
+    later = [kept] * (len(route.steps) + 1)
+    for index in reversed(range(len(route.steps))):
+        later[index] = joined(later[index + 1], edge_axes(tape, route.steps[index][1]))
     for (junction, edge), needed in zip(route.steps, later[1:], strict=True):
         (way,) = edge.split(junction.axis in needed)
         reach = found[-1].after(way, tape)
@@ -49,6 +52,12 @@ def reaches(tape: Tape, route: Route, kept: Axes = ()) -> list[Reach]:
         done = without(opened, (*needed, *tape.logic_axes(reach.literal)))
         found.append(Reach(tape.reduced("sum", reach.chance, done), reach.literal, without(opened, done)))
     return found
+
+
+def _final_reach(tape: Tape, route: Route, after: Callable[[Reach, Edge], Reach]) -> Reach:
+    if tape.dimensions:
+        return reaches(tape, route)[-1]
+    return reduce(after, map(itemgetter(1), route.steps), Reach(tape.constant(1.0)))
 
 
 class Listed(NamedTuple):
@@ -75,12 +84,13 @@ def list_chains(model: WorkingCopy, limit: int) -> tuple[list[Listed], int]:
     total = sum(counts[start.junction] for start in flow.starts)
     listed: list[Listed] = []
     steps = 0
+    after = cache(partial(Reach.after, tape=tape))  # Chains share most of their steps.
     for start in flow.starts:
         for number, route in enumerate(flow.routes(start), 1):
             if len(listed) >= limit or steps > max(limit, defaults.CHAINS_LISTED) * _STEPS_PER_CHAIN:
                 return listed, total
             steps += len(route.steps)
-            chance = tape.weighted_mean(reaches(tape, route)[-1].slot(tape), start.rows)
+            chance = tape.weighted_mean(_final_reach(tape, route, after).slot(tape), start.rows)
             names = [*(junction.chain for junction, _ in route.steps), route.end.chain]
             slots = model.shown(chance, start.rate.slot), model.shown(start.rate.slot)
             listed.append(Listed(chain_name(model, start.tree, names, number), number, route, *slots))
@@ -103,7 +113,7 @@ def coverage(model: WorkingCopy, start: Start) -> tuple[int, int] | None:
     entering, index = Reach(tape.constant(1.0)), start.junction
     while flow.junctions[index].kind in ("given", "link"):
         (edge,) = flow.junctions[index].edges
-        entering, index = entering.after(edge.split(False)[0], tape), edge.to
+        entering, index = entering.after(edge, tape), edge.to
     if all(one.complete or one.kind in ("link", "end") for one in map(flow.junctions.__getitem__, flow.below(index))):
         return None
     held = tape.total([slot for name, slot in flow.chances[start.tree].items() if name in flow.frequencies])
