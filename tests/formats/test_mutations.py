@@ -151,4 +151,5 @@ def test_tables(tmp_path_factory, seed):
 
 @pytest.mark.parametrize("text", TREES[1:])
 def test_the_files_are_sound_before_they_are_mutated(text):
-    assert treeqra.loads(text, MODELS / "m.tree").run().chains
+    run = treeqra.loads(text, MODELS / "m.tree").run()
+    assert run.chains or run.requirements  # A LOPA has no tree.
