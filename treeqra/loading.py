@@ -22,7 +22,7 @@ from treeqra.language.document import Document
 from treeqra.language.writer import setting_text
 from treeqra.model.checked import CheckedModel, Override
 from treeqra.model.flow import Start
-from treeqra.model.names import NEVER_USED, Names
+from treeqra.model.names import NEVER_USED, NOT_YET, Names
 from treeqra.model.ranging import axes_of
 
 
@@ -76,11 +76,10 @@ def _tried(model: CheckedModel, problems: list[Diagnostic], of_text: list[Diagno
     """Whatever needs no logic solved is computed now, so that a bad number is found with the other mistakes."""
     tape = model.tape
     unsolved = tape.needing_logic(range(len(tape.steps)))
+    unsolved |= tape.dependents(range(len(tape.steps)), tape.missing.__contains__) if tape.missing else set()
     plain = Evaluation(tape, [slot for slot in tape.checks if slot not in unsolved], raising=False)
     missing = [
-        Diagnostic("warning", f"event '{step.data}' has no probability yet", step.place)
-        for step in tape.steps
-        if step.operation == "missing"
+        Diagnostic("warning", one.complaint + NOT_YET, tape.steps[slot].place) for slot, one in tape.missing.items()
     ]
     of_numbers = [*plain.diagnostics("error"), *plain.diagnostics("warning")]
     found = in_order([*problems, *of_numbers, *model.names.document.warnings, *of_text, *missing])

@@ -11,7 +11,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import islice, takewhile
 
 import numpy as np
@@ -30,7 +30,7 @@ from treeqra.engine.cut_sets.finder import Wanted
 from treeqra.engine.logic import VARIABLE, Logic
 from treeqra.errors import BudgetError, Diagnostic, InputError
 from treeqra.evaluation.evaluator import Evaluation
-from treeqra.model.tape import Tape
+from treeqra.model.tape import Missing, Tape
 
 _FEWEST_COUNTED = 100
 _MOST_COUNTED = 100_000
@@ -65,6 +65,8 @@ class CutSets(Answer):
 
     Otherwise they are of the sets within the cut-off, which hold `share` of `exact`. No other set of an order that was
     asked for is above `cut_off`, which has the unit of `exact`. `exact` does not come from cut sets.
+
+    If values are `missing`, the smallest sets come first, and a figure that needs one of them is NaN.
     """
 
     kind: str
@@ -83,6 +85,7 @@ class CutSets(Answer):
     complete: bool = True
     cut_off: float | None = None
     share: float | None = None
+    missing: list[str] = field(default_factory=list)
 
 
 def cut_sets(
@@ -99,6 +102,7 @@ def cut_sets(
     """`exact` spares the work, if the figure is known."""
     if top < 0 or (max_order or 0) < 0 or not 0 <= min_probability <= 1:
         raise InputError("top and max_order cannot be negative, and min_probability is from 0 to 1")
+    model = model.with_blanks()
     target = _target(model, asked)
     if target.kind == "consequence" and model.names.tables:
         model = with_chains_to(model, target.name)
@@ -109,9 +113,12 @@ def cut_sets(
     if prime:
         _check_all_logic(model.tape, logic)
     values, over_time, weights = _chances(model, logic)
+    missing = _missing(values, sources)
+    if missing and min_probability:
+        raise InputError(f"a least probability needs every value, but {missing[0].complaint}", hint="limit the order")
     most = max(top, _FEWEST_COUNTED)
     wanted = Wanted(most * (_SPARE_FOR_MEANS if len(weights) > 1 else 1), min_probability, max_order, prime)
-    families = [family_of(over_time, weights, target, source, fold, wanted) for source in sources]
+    families = [family_of(over_time, weights, target, source, fold, wanted, bool(missing)) for source in sources]
     coherent = _is_coherent(over_time, [source.written for source in sources])
     complete = all(family.sets.complete for family in families)
     head = heading(model, values.diagnostics("warning"), [_NEGATIONS] * (not coherent and not prime))
@@ -126,12 +133,12 @@ def cut_sets(
             by_order = Counter(len(found.members) for found in counted)
         if approximations:
             whole = [family if complete else family.narrowed(counted) for family in families]
-            rare_event = sum(family.rate * family.rare_event() for family in whole)
+            rare_event = math.nan if missing else sum(family.rate * family.rare_event() for family in whole)
             if not any(source.changes for source in sources):
-                upper_bound = sum(family.rate * family.upper_bound() for family in whole)
+                upper_bound = math.nan if missing else sum(family.rate * family.upper_bound() for family in whole)
     if exact is None:
         exact = _exact(model, target, head["warnings"])
-    if not complete and not math.isnan(exact):
+    if not complete and not missing and not math.isnan(exact):
         share = min(
             ratio(_held(model, target, logic, families, counted, coherent or prime, head["warnings"]), exact), 1
         )
@@ -146,13 +153,14 @@ def cut_sets(
         count=by_order.total(),
         by_order=dict(sorted(by_order.items())),
         count_within_order=None if max_order is None else sum(n for order, n in by_order.items() if order <= max_order),
-        cut_sets=[_named(model.tape, found, target) for found in counted[:top]],
+        cut_sets=[_named(model.tape, found.family.with_actual_figures(found), target) for found in counted[:top]],
         rare_event=rare_event,
         upper_bound=upper_bound,
         prime=prime,
         complete=complete,
-        cut_off=cut_off,
+        cut_off=None if missing else cut_off,
         share=share,
+        missing=list(dict.fromkeys(one.name for one in missing)),
     )
 
 
@@ -189,6 +197,14 @@ def _chances(model: WorkingCopy, logic: SetLogic) -> tuple[Evaluation, Evaluatio
     return values, *values.over_time(clock, slots)
 
 
+def _missing(values: Evaluation, sources: Sequence[Source]) -> list[Missing]:
+    if not values.blanks:
+        return []
+    tape = values.tape
+    slots = [tape.variables[number].true for source in sources for number in values.blanks.events_of(source.root)]
+    return tape.lacking([*slots, *(slot for s in sources for slot in (s.factor, s.whole) if values.is_blank(slot))])
+
+
 def _ranked(families: Families, wanted: Wanted) -> Iterator[Ranked]:
     each = (family.likeliest(wanted.max_order, wanted.floor) for family in families)
     return heapq.merge(*each, key=lambda found: -found.figure)
@@ -206,7 +222,8 @@ def _within_cut_off(
     if doubt and not counted:
         raise BudgetError("the limits were reached before any set was shown to be the most probable")
     if reached and (wanted.floor or wanted.max_order is not None or len(counted) < most):
-        message = f"the search stopped after {len(counted):,} sets; others may be as high as {reached:.3g}"
+        others = "no other is smaller" if families[0].actual else f"others may be as high as {reached:.3g}"
+        message = f"the search stopped after {len(counted):,} sets; {others}"
         warnings.append(Diagnostic("warning", message))
     return counted, max(reached, asked)
 

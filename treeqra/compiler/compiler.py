@@ -134,6 +134,10 @@ class Compiler:
         tape, definitions = self._tape, self._definitions.compiled() | dict(self._forks.branch_definitions())
         criteria = self._requirements.criteria()
         rules = {line.deaths for line in criteria.values()}
+        checks = [slot for slot in tape.checks if tape.steps[slot].operation in ("guard", "excess", "given")]
+        if tape.missing:  # A figure that needs none of those is not held up by them.
+            blank = tape.moved_by({*tape.missing}, tape.needed(checks), lambda slot: tape.steps[slot].args)
+            checks = [slot for slot in checks if slot not in blank]
         tape.freeze()
         model = CheckedModel(
             names=self._names,
@@ -149,7 +153,7 @@ class Compiler:
             fatalities=None if self._fatalities and self._fatalities.left_over else self._fatalities,
             exposed=self._definitions.exposed,
             flow=self._flow,
-            checks=[slot for slot in tape.checks if tape.steps[slot].operation in ("guard", "excess", "given")],
+            checks=checks,
             warnings=[],
             compiled=self._memo.done,
             given=self._given,

@@ -24,9 +24,13 @@ from treeqra.model import ranging
 from treeqra.model.checked import CheckedModel, Definition, Override
 from treeqra.model.dimensions import Axes, Rows, axes_in, joined, merged, outside, within, without
 from treeqra.model.names import Names
-from treeqra.model.tape import Tape
+from treeqra.model.tape import Missing, Tape
 from treeqra.model.terms import Logical, Num, Term
+from treeqra.model.units import ONE, signature_unit
 from treeqra.walk import Walk
+
+
+_NEEDING_NO_VALUE = ("event", "initiator", "column")
 
 
 class Layer(NamedTuple):
@@ -97,7 +101,7 @@ class Definitions:
         return any(not layer.override.exposes for layer in self._layers.get(key, ()))
 
     def can_define(self, key: str) -> bool:
-        return self.has_value(key) or (key in self._written and self._written[key].kind in ("event", "column"))
+        return self.has_value(key) or (key in self._written and self._written[key].kind in _NEEDING_NO_VALUE)
 
     def definable(self) -> list[s.Name]:
         return [s.Name(written.place, key) for key, written in self._written.items() if self.can_define(key)]
@@ -182,8 +186,13 @@ class Definitions:
         if member and not layers:
             return member.logic(tape), None
         if unchanged is None and not layers:
-            missing = tape.add_unique("missing", (), key, written.place, scope.axes)
-            return Logical(tape.variable(key, "event", missing)), None
+            missing = tape.to_be_given(Missing(written.kind, key), written.place, scope.axes)
+            if written.kind == "event":
+                return Logical(tape.variable(key, "event", missing)), None
+            # It is taken to be per year, unless others say what the unit is.
+            has_unit = any(map(self.has_value, self._names.declared(s.Initiator)))
+            rate = Num(missing, signature_unit("/yr")[0] * ONE, any_unit=has_unit)
+            return self._suiting.suited(key, written.kind, rate, s.Name(written.place, key)), None
         if unchanged is None and (layers[0].rows or self._builds_on(layers[0], key)):
             raise InputError(f"'{key}' has no value yet, to vary or to build on", layers[0].override.place)
         term, decided = (yield self._layered(key, unchanged, layers, scope)) if layers else (unchanged, False)

@@ -18,7 +18,7 @@ from treeqra.model.checked import Definition
 from treeqra.model.dimensions import Axes
 from treeqra.model.flow import Way
 from treeqra.model.names import CHANCE, Names, Table
-from treeqra.model.tape import Tape
+from treeqra.model.tape import Missing, Tape
 from treeqra.model.terms import Logical, Num
 from treeqra.walk import Walk
 
@@ -233,10 +233,13 @@ class Forks:
         return states, taking
 
     def _open(self, fork: s.Fork, given: States) -> dict[str, Weight]:
-        for branch in fork.branches:
-            if not branch.value:
-                hint = "no state of an open barrier takes the rest; write its own probability or logic"
-                raise InputError(f"the state '{branch.state}' needs a value", branch.place, hint)
+        bare = [branch.state for branch in fork.branches if not branch.value]
+        if bare and given:
+            hint = "no state of an open barrier takes the rest; write its own probability or logic"
+            place = next(branch.place for branch in fork.branches if not branch.value)
+            raise InputError(f"the state '{bare[0]}' needs a value", place, hint)
+        if bare:
+            return self._to_be_given(fork.barrier, bare, fork.place)
         certain = {branch.state for branch in fork.branches if s.is_one(branch.value)}
         chances = {state: term.slot for state, term in given.items() if isinstance(term, Num) and state not in certain}
         weights = {state: Weight(None, TRUE) if state in certain else weight_of(term) for state, term in given.items()}
@@ -247,10 +250,10 @@ class Forks:
     def _complete(self, barrier: str, states: list[str], given: States, place: Place) -> dict[str, Weight]:
         tape = self._tape
         rest = [state for state in states if state not in given]
-        if len(rest) > 1:
-            hint = f"write its probability at the fork, as in '{rest[0]} = 0.1: ...', or in the barrier's declaration"
-            raise InputError(f"barrier '{barrier}' has no probability for {' or '.join(rest[:6])}", place, hint)
         chances = {state: term.slot for state, term in given.items() if isinstance(term, Num)}
+        if len(rest) > 1 and len(chances) < len(given):
+            hint = "beside states that are logic, only one can take the rest"
+            raise InputError(f"barrier '{barrier}' has no logic for {' or '.join(rest[:6])}", place, hint)
         if given and not chances:
             return self._complete_logic(
                 barrier, {state: weight_of(term).literal for state, term in given.items()}, rest, place
@@ -259,9 +262,13 @@ class Forks:
             raise InputError(f"the states of '{barrier}' must all be numbers or all be logic", place)
         if len(chances) > 1 or not rest:
             chances = self._normalised(barrier, chances, not rest, place)
-        if rest:
-            chances[rest[0]] = tape.rest(list(chances.values()))
-        return {state: Weight(slot, TRUE) for state, slot in chances.items()}
+        if len(rest) == 1:
+            chances[rest.pop()] = tape.rest(list(chances.values()))
+        return {state: Weight(slot, TRUE) for state, slot in chances.items()} | self._to_be_given(barrier, rest, place)
+
+    def _to_be_given(self, barrier: str, states: list[str], place: Place) -> dict[str, Weight]:
+        missing = Missing("barrier", barrier, "" if states == [*YES_NO] else " or ".join(states[:6]))
+        return {state: Weight(self._tape.to_be_given(missing, place), TRUE) for state in states}
 
     def _normalised(self, barrier: str, chances: dict[str, int], whole: bool, place: Place) -> dict[str, int]:
         tape = self._tape

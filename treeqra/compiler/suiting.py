@@ -28,6 +28,8 @@ class Suiting:
         """An override keeps the kind and the unit that the value has without it."""
         if before is None or before.kind in ("event", "barrier", "gate"):
             return term
+        if before.kind == "initiator" and before.value is None:
+            return term
         old, where = before.term, value.parts()[0]
         if isinstance(old, Num) and isinstance(term, Num):
             if term.any_unit or old.unit.dimension == term.unit.dimension:

@@ -176,6 +176,8 @@ def choices(tape: Tape, junction: Junction, ways: list[Way]) -> list[int]:
             literals.append(none_yet)
         else:
             other = later.pop()
+            if complete and tape.missing and tape.lacking([other]):
+                other = tape.rest(chances[: len(chances) - len(later)])
             true = tape.add("share", (way.chance, other, tape.constant(0.0)))
             false = tape.add("share", (other, way.chance, tape.constant(1.0)))
             taken = tape.variable(f"{junction.name}={way.state}", "choice", true, false)

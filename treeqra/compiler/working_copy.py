@@ -37,6 +37,14 @@ class WorkingCopy(CheckedModel):
             raise InputError("an average runs over one span, but 'mission_time' has a value for each row")
         return WorkingCopy(**parts, averaged=averaged)
 
+    def with_blanks(self) -> WorkingCopy:
+        """A copy in which a figure that needs a missing value is NaN. Only some questions can take that."""
+        if not self.tape.missing:
+            return self
+        copy = WorkingCopy.of(self, self.averaged)
+        copy.tape.leaves_blanks = True
+        return copy
+
     @cached_property
     def means(self) -> Means:
         formulas = {key for key, found in self.definitions.items() if found.kind in ("result", "param")}

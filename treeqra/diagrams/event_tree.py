@@ -22,6 +22,7 @@ from treeqra.language import syntax as s
 from treeqra.language.words import canonical
 from treeqra.language.writer import brief
 from treeqra.model.flow import Edge, Flow, Junction, Route, Start
+from treeqra.model.tape import Tape
 from treeqra.model.terms import Num
 
 MOST_ROWS = 250
@@ -42,14 +43,14 @@ class Question(NamedTuple):
 
 
 class Stage(NamedTuple):
-    """`chance` is conditional on the path so far, and NaN if that path is impossible.
+    """`chance` is conditional on the path so far, NaN if that path is impossible, and none if a value is missing.
 
     If it `varies` between rows, it is their mean by frequency. `fan` is the number of states that `each` stands for.
     """
 
     question: Question
     state: str
-    chance: float
+    chance: float | None
     varies: bool = False
     fan: int = 0
 
@@ -58,7 +59,7 @@ class Amount(NamedTuple):
     """`rows` says what it is the sum over, if anything."""
 
     text: str
-    value: float
+    value: float | None
     unit: str
     rows: str = ""
 
@@ -72,7 +73,7 @@ class ChainRow:
     stages: list[Stage]
     kind: str
     outcome: str
-    figure: float
+    figure: float | None
     deadly: bool
 
 
@@ -146,15 +147,18 @@ def initiator_amounts(
 ) -> tuple[list[Amount], Amount | None]:
     """Each of them, and their sum if they have one."""
     each = [
-        Amount(
-            model.label(name) or name, float(rate.unit.show(values[rate.slot])), str(rate.unit), _counted(model, rows)
-        )
+        Amount(model.label(name) or name, shown_value(values, rate), str(rate.unit), _counted(model, rows))
         for name, _, _, rate, rows, *_ in starts
     ]
     if len({start.rate.unit.dimension for start in starts}) != 1:
         return each, None
     unit = starts[0].rate.unit
-    return each, Amount("", float(unit.show(sum(values[start.rate.slot] for start in starts))), str(unit))
+    total = float(unit.show(sum(values[start.rate.slot] for start in starts)))
+    return each, Amount("", None if math.isnan(total) else total, str(unit))
+
+
+def shown_value(values: Evaluation, number: Num) -> float | None:
+    return None if values.is_blank(number.slot) else float(number.unit.show(values[number.slot]))
 
 
 def _counted(model: WorkingCopy, slot: int) -> str:
@@ -207,14 +211,18 @@ def event_tree(model: WorkingCopy, name: str | None = None, page: int = 1, rows:
         initiator_amounts(model, starts, values),
     )
 
-    def share(part: int | None, whole: int | None) -> float:
+    whole = whole if whole and whole.value is not None else None  # Without it, probabilities can still be shown.
+
+    def share(part: int | None, whole: int | None) -> float | None:
+        if values.is_blank(part, whole):
+            return None
         return math.nan if part is None or whole is None else ratio(values[part], values[whole])
 
     def varies(edge: Edge) -> bool:
         if edge.chance is None or model.tape.logic_axes(edge.literal):
             return bool(edge_axes(model.tape, edge))
         rows = values.rows(edge.chance)
-        return not math.isclose(min(rows), max(rows), rel_tol=1e-12)
+        return not values.is_blank(edge.chance) and not math.isclose(min(rows), max(rows), rel_tol=1e-12)
 
     paths = []
     for number, (_, steps, end) in routes:
@@ -229,7 +237,8 @@ def event_tree(model: WorkingCopy, name: str | None = None, page: int = 1, rows:
             if expanded
             else end.chain or ""
         )
-        figure = share(*shares[number][-1]) * (whole.value if whole else 1)
+        figure = share(*shares[number][-1])
+        figure = figure * whole.value if figure and whole and whole.value is not None else figure
         deadly = end.name in sizes and max(values.rows(sizes[end.name])) > 0
         paths.append(ChainRow(label, number, stages, kind, outcome_text(model, end.name), figure, deadly))
     return EventTree(tree, outcome_text(model, tree), initiators, whole.unit if whole else None, paths, count, expanded)
@@ -248,8 +257,17 @@ def _shares(model: WorkingCopy, route: Route, starts: list[Start]) -> list[tuple
             edge.chance is None and (after.open or tape.logic_axes(after.literal) or before.open)
         ):
             pairs.append((mean(after), mean(before)))
+        elif edge.chance is None and tape.missing and _is_apart(tape, edge.literal, before.literal, starts):
+            pairs.append((mean(Reach(one, edge.literal)), one))
         elif edge.chance is None:
             pairs.append((mean(Reach(one, after.literal)), mean(Reach(one, before.literal))))
         else:
             pairs.append((edge.chance, one))
     return [*pairs, (mean(along[-1]), one)]
+
+
+def _is_apart(tape: Tape, branch: int, path: int, starts: list[Start]) -> bool:
+    """Then the branch has a number even where the path so far has none."""
+    if tape.evidence.literal != TRUE or any(start.linked for start in starts):
+        return False
+    return {*tape.logic.variables([branch])}.isdisjoint(tape.logic.variables([path]))

@@ -95,7 +95,7 @@ class _Drawing:
             canvas.text((x[-4] + x[-3]) / 2, y, path.name, "centre", bold=True, tags=tags)
             colour = ORANGE if path.deadly else INK if path.kind == "consequence" else FAINT
             canvas.text(x[-3] + PAD, y, lines, colour=colour, tags=tags)
-            canvas.text(x[-1] - PAD, y, scientific(path.figure), "right", colour=colour, tags=tags)
+            canvas.text(x[-1] - PAD, y, "" if path.figure is None else scientific(path.figure), "right", colour=colour, tags=tags)
         y = finish(self._fork(list(range(len(paths))), 0))
         everything = self._span(range(len(paths)))
         upper = min(max(y - needed / 2, body + 6), tops[-1] - needed)
@@ -139,7 +139,7 @@ class _Drawing:
 
 
 def _is_whole_fan(stage: Stage) -> bool:
-    return bool(stage.fan) and math.isclose(stage.chance, 1, rel_tol=1e-12)
+    return bool(stage.fan) and math.isclose(stage.chance or 0, 1, rel_tol=1e-12)
 
 
 def _state(stage: Stage) -> str:
@@ -147,4 +147,6 @@ def _state(stage: Stage) -> str:
 
 
 def _chance(stage: Stage) -> str:
+    if stage.chance is None:
+        return ""
     return f"of {stage.fan:,}" if _is_whole_fan(stage) else "mean " * stage.varies + number(stage.chance, 3)

@@ -148,8 +148,8 @@ class _Outliner:
         written = (part for name in model.gates if (value := model.definitions[name].value) for part in value.parts())
         used = uses(written, model.names.functions)
         for box, slot in slots.items():
-            box.probability = float(values[slot])
-            box.frequency = None if box.probability or not has_rates else self._frequency(terms[box])
+            box.probability = None if values.is_blank(slot) else float(values[slot])
+            box.frequency = None if box.probability != 0 or not has_rates else self._frequency(terms[box])
             box.shared = used[box.name] > 1
             box.group = model.names.groups[box.name].name if box.name in model.names.groups else ""
 

@@ -66,7 +66,7 @@ def gate_tag(gate: str | None) -> str:
 def amount_lines(amount: Amount, width: float, size: float = 9.5) -> list[str]:
     return [
         *wrap(amount.text, width, size),
-        *wrap(with_unit(amount.value, amount.unit, 3), width, size),
+        *([""] if amount.value is None else wrap(with_unit(amount.value, amount.unit, 3), width, size)),
         *(wrap(amount.rows, width, size) if amount.rows else ()),
     ]
 

@@ -13,6 +13,7 @@ import numpy as np
 from treeqra.budget import current
 from treeqra.errors import Diagnostic, InputError
 from treeqra.evaluation.averaging import integrate, moments
+from treeqra.evaluation.blanks import Blanks
 from treeqra.evaluation.finding import Finding
 from treeqra.evaluation.jumps import Jumps
 from treeqra.evaluation.onsets import Onsets
@@ -62,14 +63,34 @@ class Evaluation:
         self.solver = Solver(tape, self.values, self.states, logic)
         if tape.dimensions:
             self._check_memory()
+        self.blanks = Blanks(tape, self.solver, self._order) if tape.leaves_blanks and tape.missing else None
         with np.errstate(all="ignore"):
+            if self.blanks:
+                self._fill_around(self.blanks)
             for slot in self._order:
                 if slot not in self.values:
-                    value, axes = self._compute(slot, tape.steps[slot]), tape.axes[slot]
-                    self.values[slot] = tape.dimensions.filled(value, axes) if axes else value
+                    self._put(slot, self._compute(slot, tape.steps[slot]))
         self.findings = self._those_that_count() if self.findings or self._inside_averages else []
         if raising and (errors := self.diagnostics("error")):
             raise InputError(errors)
+
+    def _put(self, slot: int, value: Values) -> None:
+        axes = self.tape.axes[slot]
+        self.values[slot] = self.tape.dimensions.filled(value, axes) if axes else value
+
+    def _fill_around(self, blanks: Blanks) -> None:
+        for slot in blanks.slots:
+            self._put(slot, np.float64("nan"))
+        for slot in self._order:
+            if slot not in self.inputs and blanks.is_blank(slot, self.operands(slot)):
+                self._put(slot, np.float64("nan"))  # Even if it was solved along with other logic.
+            elif slot not in self.values:
+                self._put(slot, self._compute(slot, self.tape.steps[slot]))
+                if self.tape.steps[slot].operation == "if" and np.isnan(self.values[slot]).any():
+                    blanks.is_blank(slot, self.operands(slot), has_nan=True)
+
+    def is_blank(self, *slots: int | None) -> bool:
+        return self.blanks is not None and not self.blanks.slots.isdisjoint(slots)
 
     def __getitem__(self, slot: int) -> Values:
         return self.values[slot]
@@ -191,7 +212,8 @@ class Evaluation:
         return np.float64(step.data == "poisson")
 
     def _missing(self, slot: int, step: Step, operands: list[Values]) -> Values:
-        self.note(slot, True, "error", f"event '{step.data}' has no probability", "give it one after an =")
+        how = "give it one after an =" + ", in its declaration or at the fork" * (step.data.kind == "barrier")
+        self.note(slot, True, "error", step.data.complaint, f"{how}; draw, cutsets and report need none")
         return np.float64("nan")
 
     def _guard(self, slot: int, step: Step, operands: list[Values]) -> Values:
@@ -271,11 +293,12 @@ class Evaluation:
 
     def over_time(self, clock: int, slots: Sequence[int]) -> tuple[Evaluation, Values]:
         """The slots at enough times to average anything that is made of them, and each time's weight."""
-        at = self._averager(clock, slots).unheeded
+        known = [slot for slot in slots if not self.is_blank(slot)] or [clock]
+        at = self._averager(clock, known).unheeded
         with np.errstate(all="ignore"):
-            cuts = Jumps(at, clock, slots, np.float64(0), self.values[clock]).cuts()
+            cuts = Jumps(at, clock, known, np.float64(0), self.values[clock]).cuts()
             found = integrate(
-                lambda times: list(map(at(times, slots).values.__getitem__, slots)), cuts, (), [()] * len(slots)
+                lambda times: list(map(at(times, known).values.__getitem__, known)), cuts, (), [()] * len(known)
             )
         times, weights = moments(cuts, found.level)
         if 4 * len(times) * len(slots) > current().fits(8):

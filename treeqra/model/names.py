@@ -15,6 +15,7 @@ from treeqra.model.dimensions import Axes, Dimension, Dimensions, Rows, joined, 
 
 CHANCE, VALUE = "chance", "value"  # The columns of a barrier from a sheet, and of one from `slices`.
 NEVER_USED = "is never used"
+NOT_YET = " yet"  # Ends the warning of a missing value.
 D = TypeVar("D", bound=s.Declaration)
 
 

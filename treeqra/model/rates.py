@@ -94,6 +94,8 @@ class _Reader:
             if step.operation == "call" and step.data.function.failing:
                 found = yield self._of_law(step)
                 found = found.reversed() if step.data.part == "complement" else found
+            elif step.operation == "missing":  # It may get a failure law yet.
+                found = Rates((slot, slot))
             elif step.operation == "logic":
                 found = yield self._of_logic(step.data)
             elif slot == self._clock or step.operation in (*AVERAGES, "onset"):

@@ -44,6 +44,19 @@ class Evidence(NamedTuple):
     place: Place | None = None
 
 
+class Missing(NamedTuple):
+    """A value that is not given yet. For a barrier, `states` says which of them it is about."""
+
+    kind: str
+    name: str
+    states: str = ""
+
+    @property
+    def complaint(self) -> str:
+        what = "frequency" if self.kind == "initiator" else "probability"
+        return f"{self.kind} '{self.name}' has no {what}" + f" for {self.states}" * bool(self.states)
+
+
 class Tape(Steps):
     def __init__(self, dimensions: Dimensions) -> None:
         super().__init__(dimensions)
@@ -56,6 +69,8 @@ class Tape(Steps):
         self.clock: Num | None = None  # The parameter mission_time.
         self.of_time: set[int] = set()  # The plain numbers that are made from a rate or a time.
         self.per_nothing: set[int] = set()  # The frequencies of gates whose laws have times without a unit.
+        self.missing: dict[int, Missing] = {}
+        self.leaves_blanks = False  # Whether what needs a missing value is NaN, and no error.
         self.circuits: dict[Any, Circuit] = {}  # A cache, which copies share.
         self.common_nodes = 0  # How much of the logic is the same in every copy.
         self._draw_counts = Counter[str]()
@@ -76,6 +91,15 @@ class Tape(Steps):
         )
         other.circuits, other._frozen = self.circuits, False
         return other
+
+    def to_be_given(self, missing: Missing, place: Place, axes: Axes = ()) -> int:
+        slot = self.add_unique("missing", (), missing, place, axes)
+        self.missing[slot] = missing
+        return slot
+
+    def lacking(self, slots: Iterable[int]) -> list[Missing]:
+        needed = self.needed(slots) if self.missing else ()
+        return list(dict.fromkeys(self.missing[slot] for slot in needed if slot in self.missing))
 
     def rest(self, chances: Sequence[int]) -> int:
         """What the chances leave of 1."""

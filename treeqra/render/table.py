@@ -42,7 +42,10 @@ class Column(NamedTuple):
 
 @dataclass
 class Table:
-    """People are shown `most` rows: the first, or if it is `thinned` some of all. Data formats get every row."""
+    """People are shown `most` rows: the first, or if it is `thinned` some of all. Data formats get every row.
+
+    In a table with `blanks`, NaN is a figure that needs a missing value, and not one that is undefined.
+    """
 
     key: str
     title: str
@@ -51,6 +54,7 @@ class Table:
     note: str = ""
     most: int = _MOST_ROWS_FOR_PEOPLE
     thinned: bool = False
+    blanks: bool = False
 
     def __post_init__(self) -> None:
         """Drops empty columns, and moves a `Unit` column into the headings marked `*` if every row has the same."""
@@ -60,8 +64,9 @@ class Table:
             if len(units := {row[index] for row in self.rows}) == 1:
                 shared = units.pop()
                 kept.remove(index)
-        if len(kept) < len(self.columns):
-            self.rows = [[row[i] for i in kept] for row in self.rows]
+        if len(kept) < len(self.columns) or self.blanks:
+            self.rows = [[None if self.blanks and row[i] != row[i] else row[i] for i in kept] for row in self.rows]
+            self.blanks = False
         self.columns = [c._replace(unit=shared) if c.unit == "*" else c for c in (self.columns[i] for i in kept)]
 
     @property

@@ -13,10 +13,11 @@ from treeqra.errors import Diagnostic
 from treeqra.evaluation.evaluator import Evaluation
 from treeqra.language.writer import expression_text
 from treeqra.model.checked import CheckedModel
-from treeqra.model.names import NEVER_USED
+from treeqra.model.names import NEVER_USED, NOT_YET
 from treeqra.model.terms import Num
 
-_MOST_UNUSED = 5
+_MOST_OF_A_KIND = 5
+_SUMMED_UP = {NEVER_USED: "declarations are never used", NOT_YET: "values are not given yet"}
 SCHEMA = 1
 NOT_IN_JSON = {"json": False}
 
@@ -55,10 +56,11 @@ class Answer:
 def warnings_of(model: CheckedModel, *warnings: Iterable[Diagnostic]) -> list[Diagnostic]:
     found = dict.fromkeys(warning for group in (model.warnings, *warnings) for warning in group)
     # A plant's model has hundreds of spare events, which would bury the warnings that matter.
-    if len(unused := [warning for warning in found if warning.message.endswith(NEVER_USED)]) > _MOST_UNUSED:
-        for warning in unused:
-            del found[warning]
-        found[Diagnostic("warning", f"{len(unused):,} declarations are never used", hint="check lists them")] = None
+    for ending, summary in _SUMMED_UP.items():
+        if len(alike := [warning for warning in found if warning.message.endswith(ending)]) > _MOST_OF_A_KIND:
+            for warning in alike:
+                del found[warning]
+            found[Diagnostic("warning", f"{len(alike):,} {summary}", hint="check lists them")] = None
     return list(found)
 
 
@@ -114,7 +116,7 @@ def _json_fields(kind: type) -> list[str]:
 
 def ratio(part: float, whole: float) -> float:
     """Infinite if only the divisor is 0, and NaN if both are."""
-    return float(part) / float(whole) if whole else math.copysign(math.inf, part) if part else math.nan
+    return float(part) / float(whole) if whole else math.inf * float(part)
 
 
 def case_title(model: str, cases: Iterable[str], settings: Mapping[str, str], given: str | None) -> str:

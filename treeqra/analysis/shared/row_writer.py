@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from dataclasses import replace
 from typing import NamedTuple
@@ -239,6 +240,8 @@ class RowWriter:
         if term.slot not in self._values:
             self._values[term.slot] = Evaluation(tape, [term.slot])[term.slot]
         value = float(self._values[term.slot][tuple(dict(rows)[axis] for axis in tape.axes[term.slot])])
+        if math.isnan(value):
+            raise InputError(f"this must be written out as a number, but {tape.lacking([term.slot])[0].complaint}", place)
         if isinstance(term, Logical):
             return s.Truth(place, bool(value))
         if not term.unit.dimension:

@@ -22,6 +22,8 @@ _SWITCHES = ("house", "exposure")  # Kinds of variable that are left out of the 
 _SERIES_TERMS = 16
 _SERIES_BELOW = 0.1
 _MOMENTS_AT_ONCE = 64
+# To rank by order, every member counts as about this likely; a known chance only breaks ties.
+_ANY_MEMBER, _TIE_BREAK = 0.1, 1e-4
 
 
 class Ranked(NamedTuple):
@@ -37,6 +39,7 @@ class SetFamily(NamedTuple):
     """`chances` has a row for each member and a column for each moment, of which `weights` gives the share.
 
     Times `rate`, the mean product of a set's chances is its figure; times `scale`, it is the set's own chance.
+    Where its numbers only serve to rank the sets by order, the `actual` ones have NaN for what is not given yet.
     """
 
     sets: Families
@@ -46,6 +49,13 @@ class SetFamily(NamedTuple):
     rate: float
     scale: float
     source: Source
+    actual: SetFamily | None = None
+
+    def with_actual_figures(self, found: Ranked) -> Ranked:
+        if not (own := self.actual):
+            return found
+        chance = float(own.chances[found.members].prod(axis=0) @ own.weights)
+        return found._replace(figure=chance * own.rate, chance=chance * own.scale)
 
     def unfound(self) -> float:
         return self.sets.unfound(self.chances.max(axis=1).tolist())
@@ -98,7 +108,7 @@ class SetFamily(NamedTuple):
 
 
 def family_of(
-    values: Evaluation, weights: Floats, target: Target, source: Source, fold: bool, wanted: Wanted
+    values: Evaluation, weights: Floats, target: Target, source: Source, fold: bool, wanted: Wanted, by_order: bool
 ) -> SetFamily:
     tape, root = values.tape, source.root
     # An event that lasts no time can start a failure, but enables none.
@@ -107,6 +117,7 @@ def family_of(
         number: state
         for number, state in values.solver.settled([root]).items()
         if fold or tape.variables[number].kind in _SWITCHES or (not state and number in starters)
+        if not values.is_blank(*tape.variables[number][2:])
     }
     numbers = [number for number in tape.logic.variables([root]) if number not in fixed]
     states = (True, False) if wanted.prime else (True,)
@@ -114,25 +125,26 @@ def family_of(
     sides = values.solver.chances(numbers)[: len(states)]
     chances, rates = np.array(np.broadcast_to(np.concatenate(sides), (len(members), len(weights)))), weights
     if changes := [row for row, number in enumerate(numbers) if number in source.changes]:
-        commonest = chances[changes].max(axis=0)  # Every set has just one change, so their scale is free.
+        commonest = np.fmax.reduce(chances[changes])  # Every set has just one change, so their scale is free.
         chances[changes] /= np.where(commonest > 0, commonest, 1)
         rates = weights * commonest
     rates, whole = rates * values[source.factor], np.sum(weights * values[source.whole])
     scale = 1.0 if source.factor == source.whole or not rates.any() or not whole else float(rates.sum() / whole)
-    peaks, wanted = (
-        dict(zip(members, chances.max(axis=1).tolist(), strict=True)),
-        wanted._replace(floor=wanted.floor / scale),
-    )
-    return SetFamily(
+    ranking = np.nan_to_num(chances.max(axis=1), nan=1.0)
+    ranking = _ANY_MEMBER * np.maximum(ranking, 1e-300) ** _TIE_BREAK if by_order else ranking
+    peaks = dict(zip(members, ranking.tolist(), strict=True))
+    wanted = wanted._replace(floor=wanted.floor and wanted.floor / scale)
+    family = SetFamily(
         _from_those_of_the_gate(tape.logic, source, fixed, peaks, wanted)
         or find_sets(tape.logic, root, fixed, peaks, wanted),
         members,
-        chances,
-        rates / rates.sum() if rates.any() else weights,
+        chances if by_order else np.nan_to_num(chances, nan=1.0),  # What is missing is then in no set.
+        rates / rates.sum() if rates.sum() > 0 else weights,
         1.0 if tape.is_constant(source.factor, 1.0) and target.kind == "gate" else float(target.unit.show(rates.sum())),
         scale,
         source,
     )
+    return SetFamily(family.sets, members, ranking[:, None], np.ones(1), 1.0, 1.0, source, family) if by_order else family
 
 
 def _from_those_of_the_gate(

@@ -70,7 +70,8 @@ def _written_out(model: WorkingCopy, logic: Iterable[str], starts: list[Start]) 
     plain = base_model(names, [found for found in clashes if found.place not in chains])
     plain = overridden(plain, writer.overrides, given=given) if writer.overrides or given else plain
     plain = replace(plain, cases=model.cases, settings=model.settings, warnings=model.warnings)
-    return WorkingCopy.of(plain, model.averaged), writer.warnings
+    copy = WorkingCopy.of(plain, model.averaged)
+    return copy.with_blanks() if model.tape.leaves_blanks else copy, writer.warnings
 
 
 class _Trees:

@@ -225,6 +225,10 @@ class _Writer:
 
     def document(self) -> Tag:
         model, items = self._model, self._declarations
+        for slot, missing in model.tape.missing.items():
+            if missing.kind != "event":
+                hint = "Open-PSA would take that as 1; only an event can wait for its value there"
+                raise InputError(missing.complaint, model.tape.steps[slot].place, hint)
         trees = TreeWriter(
             {(item.keyword, item.name): item for item in items},
             self._formulas,

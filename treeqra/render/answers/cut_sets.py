@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from treeqra.analysis.cut_sets import CutSet, CutSets
+from treeqra.errors import first_few
 from treeqra.render.answers.common import figure_name, title_of
 from treeqra.render.table import Printout, Table, columns
 
@@ -26,7 +27,7 @@ def printout(found: CutSets) -> Printout:
         [
             Table(
                 "cut_sets",
-                f"Most probable {short}",
+                f"{'Smallest' if found.missing else 'Most probable'} {short}",
                 columns(
                     "Rank:count",
                     "Initiator",
@@ -42,6 +43,7 @@ def printout(found: CutSets) -> Printout:
                 ],
                 "One event starts a set while the others hold. Its probability is its frequency over the whole."
                 * any(c.starts for c in found.cut_sets),
+                blanks=bool(found.missing),
             ),
             Table(
                 "orders",
@@ -54,6 +56,7 @@ def printout(found: CutSets) -> Printout:
                 "Summary",
                 columns("Figure", "Value:number", "Unit"),
                 [row for row in summary if row[1] is not None],
+                blanks=bool(found.missing),
             ),
         ],
         [
@@ -61,6 +64,7 @@ def printout(found: CutSets) -> Printout:
             + ", with events at probability 0 or 1 folded away" * found.folded,
             *["There are too many to find them all, so only those within the cut-off are counted."]
             * (not found.complete),
+            *[f"A blank needs a value that is not given yet: {first_few(found.missing)}."] * bool(found.missing),
         ],
     )
 

@@ -1,0 +1,43 @@
+"""Which slots of an evaluation cannot be had, since a value that they need is not given yet.
+
+NaN alone would not do: a comparison with it is false, and the engine takes it for a settled event.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from treeqra.engine.logic import Logic
+from treeqra.evaluation.solver import Solver
+from treeqra.model.steps import AVERAGES
+from treeqra.model.tape import Tape
+
+
+class Blanks:
+    """It must be asked about the slots in order."""
+
+    def __init__(self, tape: Tape, solver: Solver, order: Sequence[int]) -> None:
+        self._tape, self._solver = tape, solver
+        # Averages are worked out together, so those are known first.
+        self.slots = {slot for slot in order if tape.steps[slot].operation in AVERAGES and tape.lacking([slot])}
+
+    def is_blank(self, slot: int, operands: Sequence[int], has_nan: bool = False) -> bool:
+        """An `if` is asked again once it has a value, since only the side that is taken counts."""
+        operation, _, data, _ = self._tape.steps[slot]
+        if operation == "logic":
+            blank = bool(self.events_of(data))
+        else:
+            counting = operands[:1] if operation == "if" and not has_nan else operands
+            blank = operation == "missing" or slot in self.slots or not self.slots.isdisjoint(counting)
+        self.slots.update([slot] * blank)
+        return blank
+
+    def events_of(self, literal: int) -> list[int]:
+        """Those without a value that still matter once the certain and the impossible ones are put in."""
+        tape, folded = self._tape, Logic()
+        numbers = tape.logic.variables([literal])
+        unknown = {number for number in numbers if not self.slots.isdisjoint(tape.variables[number][2:])}
+        if not unknown:
+            return []
+        fixed = self._solver.settled_among([number for number in numbers if number not in unknown])
+        return [number for number in folded.variables(folded.adopt(tape.logic, [literal], fixed)) if number in unknown]
