@@ -42,6 +42,15 @@ def read_bytes(path: Path, named_at: Place | None = None) -> bytes:
         raise InputError(f"cannot read '{path}': {_reason(error)}", named_at) from None
 
 
+def identity_of(path: Path) -> str:
+    """The same for every way to name one file."""
+    name = str(path).replace("\0", "")
+    try:
+        return os.path.realpath(name)
+    except OSError:  # The working folder may be gone.
+        return name
+
+
 def marked_encoding(data: bytes) -> str | None:
     """The encoding that a byte-order mark, or the zero bytes of unmarked UTF-16, give away."""
     for mark, encoding in _MARKS:

@@ -73,3 +73,15 @@ def test_a_member_that_is_set_keeps_the_cut_sets_of_its_group():
 def test_a_member_that_is_set_cannot_be_written_out(to):
     with pytest.raises(treeqra.InputError, match="only a case can say"):
         treeqra.loads(PUMPS).convert(to, set={"a": 2e-3})
+
+
+@pytest.mark.parametrize("staggered", ["false", "true"])
+def test_uncertain_alpha_factors_are_divided_by_their_sum(staggered):
+    text = "param x ~ beta(95, 5)  param y ~ beta(5, 95)  common_cause g of a, b = alpha_factor(0.01, [x, y], staggered = {})  gate top = a and b"
+    found = treeqra.loads(text.format(staggered)).sample(200, raw=True)
+    x, y = (found.samples["parameters"][name] for name in "xy")
+    both = 0.01 * (y / (x + y) if staggered == "true" else 2 * y / (x + 2 * y))
+    assert found.samples["gates"]["top"] == close(
+        both + (1 - both) * (0.01 - both) ** 2, 2e-3 if staggered == "true" else 1e-12
+    )
+    assert not found.warnings

@@ -7,6 +7,7 @@ from collections import defaultdict
 import pytest
 from hypothesis import given, settings
 from support.helpers import HOSTILE, HOSTILE_MODEL, close
+from support.open_psa import A, B, C, document, floats, gate
 from support.places import DATA, MODELS, SCRAM, SCRAM_EXAMPLES, expected, scram, solved_aralia
 from support.random_models import models
 from support.table_models import TableModel
@@ -33,25 +34,6 @@ EXAMPLES = [
     "TwoTrain/two_train TwoTrain/event_tree",
     "ne574/ne574",
 ]
-EVENTS = "".join(
-    f'<define-basic-event name="{name}"><float value="{p}"/></define-basic-event>'
-    for name, p in zip("abc", (0.1, 0.2, 0.3), strict=True)
-)
-A, B, C = (f'<basic-event name="{name}"/>' for name in "abc")
-
-
-def document(body):
-    return f"<opsa-mef>\n{body}\n<model-data>{EVENTS}</model-data></opsa-mef>"
-
-
-def gate(formula, more=""):
-    return document(
-        f'<define-fault-tree name="f"><define-gate name="top">{formula}</define-gate>{more}</define-fault-tree>'
-    )
-
-
-def floats(*values):
-    return "".join(f'<float value="{value}"/>' for value in values)
 
 
 def figures(model):
@@ -163,10 +145,11 @@ def test_paths_that_overlap_count_once_and_say_so():
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        (document('<define-substitution name="s"/>'), "m.xml:2:1: error: <define-substitution> is not supported"),
-        (document('<define-alignment name="s"/>'), "<define-alignment>"),
-        (document('<define-extern-library name="s" path="x"/>'), "<define-extern-library>"),
-        (document('<include file="other.xml"/>'), "<include>"),
+        (document('<define-extern-library name="s" path="x"/>'), "m.xml:2:1: error: <define-extern-library> is not"),
+        (gate(A, '<define-parameter name="p"><extern-function name="f"/></define-parameter>'), "a model runs no code"),
+        (gate('<gate name="nowhere"/>'), "the gate 'nowhere' is not defined"),
+        ("<scram><model><file>a.xml</file><file>b.xml</file></model></scram>", "files that it names: a.xml b.xml"),
+        ('<xfta><load><model input="a.xml"/></load></xfta>', "files that it names: a.xml"),
         (gate(f"<majority>{A}{B}</majority>"), "<majority>"),
         (gate(f'<atleast min="2">{A}{A}{B}</atleast>'), "vote twice"),
         (gate(f'<and weight="2">{A}{B}</and>'), "'weight'"),

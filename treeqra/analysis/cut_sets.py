@@ -19,7 +19,7 @@ import numpy as np
 import treeqra.defaults as defaults
 from treeqra.analysis.shared.answer import Answer, heading, ratio
 from treeqra.analysis.shared.set_family import Ranked, SetFamily, family_of
-from treeqra.analysis.shared.set_logic import SetLogic
+from treeqra.analysis.shared.set_logic import SetLogic, Source
 from treeqra.analysis.shared.targets import Asked, Target, choose_target, evaluate
 from treeqra.analysis.shared.written_out import with_chains_to
 from treeqra.budget import current, within

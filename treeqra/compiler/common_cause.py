@@ -18,7 +18,7 @@ from treeqra.compiler import kinds
 from treeqra.compiler.expressions import Expressions, Scope
 from treeqra.errors import InputError, Place
 from treeqra.language import syntax as s
-from treeqra.language.calls import GROUP_MODELS
+from treeqra.language.calls import GROUP_MODELS, ROUNDED_FACTORS
 from treeqra.model.dimensions import joined, without
 from treeqra.model.names import Names
 from treeqra.model.ranging import axes_of
@@ -27,7 +27,7 @@ from treeqra.model.terms import Listing, Logical, Term
 from treeqra.walk import Walk
 
 LARGEST_GROUP = 12
-_ROUNDED_FACTORS = 1e-3  # Published factors are rounded, so they seldom sum to exactly 1.
+_ROUGH_ALPHAS = 0.1  # Further from a sum of 1, they are more likely mistyped than meant as weights.
 
 
 class Member(NamedTuple):
@@ -119,10 +119,24 @@ def compile_group(tape: Tape, names: Names, expressions: Expressions, group: s.C
 
 
 def _if_whole(tape: Tape, total: int, factors: list[int], call: s.Call) -> int:
-    for operator, limit in (("<=", 1 + _ROUNDED_FACTORS), (">=", 1 - _ROUNDED_FACTORS)):
-        holds = tape.add(operator, (tape.total(factors), tape.constant(limit)))
-        total = tape.add("guard", (total, holds), f"the factors of {call.function} must sum to 1", call.place)
+    """Alpha factors are divided by their sum, so only their point values need be near it."""
+    message = f"the factors of {call.function} must sum to 1"
+    if call.function == "phi_factor":
+        return tape.add("guard", (total, _sum_within(tape, factors, ROUNDED_FACTORS)), message, call.place)
+    draws = tuple(slot for slot in tape.needed(factors) if slot in tape.draws)
+    for operation, margin, text in (
+        ("guard", _ROUGH_ALPHAS, message),
+        ("caution", ROUNDED_FACTORS, "these alpha factors do not sum to 1, so they are divided by their sum"),
+    ):
+        holds = _sum_within(tape, factors, margin)
+        holds = tape.add("uncertain", (holds, tape.constant(1.0)), draws) if draws else holds
+        total = tape.add(operation, (total, holds), text, call.place)
     return total
+
+
+def _sum_within(tape: Tape, factors: list[int], margin: float) -> int:
+    limits = (("<=", 1 + margin), (">=", 1 - margin))
+    return _product(tape, *(tape.add(test, (tape.total(factors), tape.constant(limit))) for test, limit in limits))
 
 
 def _product(tape: Tape, *slots: int) -> int:
@@ -139,8 +153,11 @@ def _greek_shares(tape: Tape, letters: list[int]) -> dict[int, int]:
 
 def _alpha_shares(tape: Tape, alphas: list[int], staggered: int) -> dict[int, int]:
     weighted = [_product(tape, tape.constant(float(k)), alpha) for k, alpha in enumerate(alphas, 1)]
+    whole = tape.add("if", (_sum_within(tape, alphas, ROUNDED_FACTORS), tape.constant(1.0), tape.total(alphas)))
     shares = {}
     for k, alpha in enumerate(alphas, 1):
-        chosen = tape.add("if", (staggered, alpha, tape.add("/", (weighted[k - 1], tape.total(weighted)))))
+        chosen = tape.add(
+            "if", (staggered, tape.add("/", (alpha, whole)), tape.add("/", (weighted[k - 1], tape.total(weighted))))
+        )
         shares[k] = _product(tape, tape.constant(1 / comb(len(alphas) - 1, k - 1)), chosen)
     return shares

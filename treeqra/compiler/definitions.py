@@ -29,7 +29,6 @@ from treeqra.model.terms import Logical, Num, Term
 from treeqra.model.units import ONE, signature_unit
 from treeqra.walk import Walk
 
-
 _NEEDING_NO_VALUE = ("event", "initiator", "column")
 
 

@@ -39,7 +39,14 @@ class FigureFunctions:
         self._tape, self._names, self._expressions, self._outcomes = tape, names, expressions, outcomes
 
     def probability(self, call: s.Call, bound: Arguments, scope: Scope) -> Walk[Term]:
-        """The exact probability of an event, a gate or any logic. `probability(a given b)` is conditional on b."""
+        """The exact probability of an event, a gate or any logic. `probability(a given b)` is conditional on b.
+
+        `probability(fire given leak)` is the chance that an initiator ends in a consequence or a chain. It has a
+        value for each row of the initiator.
+        """
+        if self._names.is_of_an_outcome(bound):
+            outcome, initiator = _name(bound["logic"], "an outcome"), _name(bound[s.GIVEN], "an initiator")
+            return Num((yield self._outcomes.chance(outcome.name, initiator)))
         logic, given = yield self._logic_given(bound["logic"], bound, scope)
         return Num(probability_of(self._tape, logic, given))
 

@@ -51,9 +51,7 @@ class Outcomes:
         states = tuple(axis for axis in axes if tape.dimensions[axis].of_barrier)
         for tree in self._starting.get(outcome, []):
             for start in (yield self._starts(tree)):
-                key = f"totals of {tree.name}" + f" from {start.initiator}" * start.linked
-                key += f" by {states} for {outcome}" * bool(states)
-                chances = yield self._memo.once(key, place, partial(self._totals, start, outcome, states, what))
+                chances = yield self._chances(start, place, outcome, states, what)
                 if not states:
                     self._flow.chances.setdefault(start, chances)
                 slot = tape.add("*", (start.rows, chances[outcome]), place=tree.place)
@@ -68,6 +66,20 @@ class Outcomes:
             return Num(tape.spread(tape.constant(0.0), axes), unit, True)
         unit = kinds.common_unit(parts, place, f"add up '{outcome}' from initiators in")
         return Num(tape.total([part.slot for part in parts], place), unit, all(part.any_unit for part in parts))
+
+    def _chances(self, start: Start, place: Place, outcome: str, states: Axes, what: str) -> Walk[dict[str, int]]:
+        key = f"totals of {start.tree}" + f" from {start.initiator}" * start.linked
+        key += f" by {states} for {outcome}" * bool(states)
+        return self._memo.once(key, place, partial(self._totals, start, outcome, states, what))
+
+    def chance(self, outcome: str, initiator: s.Name) -> Walk[int]:
+        """The slot of an outcome's probability after one initiator, in each of that one's rows."""
+        parts, rate = [], (yield self._expressions.named(initiator.name, initiator.place))
+        for tree in self._starting.get(outcome, []):
+            for start in (yield self._starts(tree)) if any(n.name == initiator.name for n in tree.initiators) else ():
+                if start.initiator == initiator.name:
+                    parts.append((yield self._chances(start, initiator.place, outcome, (), ""))[outcome])
+        return self._tape.spread(self._tape.total(parts), self._tape.axes[rate.slot])
 
     def summed_axes(self, outcomes: Iterable[str]) -> Walk[set[int]]:
         """The tables of the initiators that lead to the outcomes, and every barrier with values."""

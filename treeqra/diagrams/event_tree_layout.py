@@ -95,7 +95,14 @@ class _Drawing:
             canvas.text((x[-4] + x[-3]) / 2, y, path.name, "centre", bold=True, tags=tags)
             colour = ORANGE if path.deadly else INK if path.kind == "consequence" else FAINT
             canvas.text(x[-3] + PAD, y, lines, colour=colour, tags=tags)
-            canvas.text(x[-1] - PAD, y, "" if path.figure is None else scientific(path.figure), "right", colour=colour, tags=tags)
+            canvas.text(
+                x[-1] - PAD,
+                y,
+                "" if path.figure is None else scientific(path.figure),
+                "right",
+                colour=colour,
+                tags=tags,
+            )
         y = finish(self._fork(list(range(len(paths))), 0))
         everything = self._span(range(len(paths)))
         upper = min(max(y - needed / 2, body + 6), tops[-1] - needed)

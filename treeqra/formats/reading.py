@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import hashlib
-import os
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from treeqra.errors import Diagnostic, InputError, Place, Source
-from treeqra.files import decode, plain_lines
+from treeqra.files import decode, identity_of, plain_lines
 from treeqra.language import syntax as s
 from treeqra.language.document import Document
 from treeqra.walk import Walk, finish
@@ -51,9 +49,7 @@ class _Reader:
             raise InputError("the model is empty", Place(document.named[0]), hint)
 
     def _read(self, path: Path, named_at: Place | None, text: str | None = None) -> Walk[Source | None]:
-        identity = str(path).replace("\0", "")
-        with suppress(OSError):  # The working folder may be gone.
-            identity = os.path.realpath(identity)
+        identity = identity_of(path)
         if identity in self._open:
             loop = [*list(self._open.values())[list(self._open).index(identity) :], path]
             message = "these files use each other in a circle: " + " -> ".join(file.name for file in loop)
@@ -72,11 +68,16 @@ class _Reader:
             del self._open[identity]
         return self._sources[identity]
 
+    def _is_new(self, path: Path) -> bool:
+        known = len(self._sources)
+        self._sources.setdefault(identity_of(path), None)
+        return len(self._sources) > known
+
     def _parse(self, path: Path, named_at: Place | None, text: str | None) -> tuple[Source, list[s.Declaration]]:
         if path.suffix.lower() == ".xml":
-            from treeqra.formats.openpsa.elements import parse_xml
+            from treeqra.formats.openpsa.includes import read_xml
 
-            self._xml.append(parse_xml(self._document.read(path, named_at), str(path)))
+            self._xml.append(read_xml(self._document, path, named_at, self._is_new))
             return self._xml[-1].place.source, []
         from treeqra.language.parser import parse
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -48,6 +48,7 @@ LANGUAGE_FUNCTIONS = FIGURE_FUNCTIONS | SHEET_FUNCTIONS | ROW_FUNCTIONS
 LANGUAGE_FUNCTIONS[UPDATE] = Signature(("prior",), ("failures", "demands", "events", "exposure"))
 # What takes `X for TABLE` as its last argument.
 OVER_NUMBERS, OVER_LOGIC = ("sum", "mean", "min", "max"), ("any", "all", "atleast")
+ROUNDED_FACTORS = 1e-3  # Published factors are rounded, so they seldom sum to exactly 1.
 GROUP_MODELS = {
     "beta_factor": Signature(("total", "beta")),
     "multiple_greek_letter": Signature(("total", "factors")),
@@ -99,7 +100,21 @@ def expanded(function: s.Function, call: s.Call) -> s.Expression:
     """The body of a model's own function, with a call's arguments put in."""
     assert function.value
     names = [parameter.name for parameter in function.parameters]
-    return finish(_substituted(function.value.parts()[0], bind(call, names, names)))
+    return substituted(function.value.parts()[0], bind(call, names, names))
+
+
+def substituted(
+    expression: s.Expression, images: Arguments, then: Callable[[s.Expression], s.Expression] = lambda part: part
+) -> s.Expression:
+    """With some names replaced. `then` may replace each part, once its own parts are done."""
+
+    def walk(whole: s.Expression) -> Walk[s.Expression]:
+        parts = []
+        for part in whole.parts():
+            parts.append((yield walk(part)))
+        return then(images.get(whole.name, whole) if isinstance(whole, s.Name) else _with_parts(whole, parts))
+
+    return finish(walk(expression))
 
 
 def uses(expressions: Iterable[s.Expression], functions: Mapping[str, s.Declaration]) -> Counter[str]:
@@ -131,13 +146,8 @@ def _uses(
     return found
 
 
-def _substituted(expression: s.Expression, arguments: Arguments) -> Walk[s.Expression]:
-    parts = []
-    for part in expression.parts():
-        parts.append((yield _substituted(part, arguments)))
+def _with_parts(expression: s.Expression, parts: list[s.Expression]) -> s.Expression:
     match expression:
-        case s.Name():
-            return arguments.get(expression.name, expression)
         case s.Operation():
             return replace(expression, operands=parts)
         case s.WithUnit() | s.Over():

@@ -212,11 +212,12 @@ def _tests_before(interval: Values, time: Values, first_test: Values, **_: Value
     return np.where(interval > 0, np.maximum(np.ceil((time - first) / interval - rounding), 0), 0)
 
 
+def _cycle_length(interval: Values, first_test: Values, **_: Values) -> Values:
+    return interval if first_test is None else np.maximum(interval, first_test)
+
+
 periodic_test.with_rates(_tested_failing, _tested_restoring)
-periodic_test.with_pieces(
-    _tests_before,
-    lambda interval, first_test, **_: interval if first_test is None else np.maximum(interval, first_test),
-)
+periodic_test.with_pieces(_tests_before, _cycle_length)
 
 
 @function("the Markov chain of the number of sound spares")

@@ -11,7 +11,7 @@ from treeqra.errors import InputError
 from treeqra.library.function import Function
 
 ENTRY_POINT_GROUP = "treeqra.functions"
-_GENERAL = ("maths", "distributions", "failure_laws", "reliability", "risk")
+_GENERAL = ("maths", "distributions", "failure_laws", "lasting_tests", "reliability", "risk")
 _HYDROGEN = (
     "leaks", "tank", "ignition", "jet", "radiation", "jet_blast", "enclosure", "rupture", "tunnel", "build_up", "cloud",
     "harm", "exposure", "escape",

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeGuard, TypeVar
 
 from treeqra.errors import InputError, Place, choose_from
 from treeqra.language import syntax as s
-from treeqra.language.calls import uses
+from treeqra.language.calls import Arguments, uses
 from treeqra.language.document import Document
 from treeqra.model.dimensions import Axes, Dimension, Dimensions, Rows, joined, outside, within
 
@@ -101,6 +101,16 @@ class Names:
 
     def is_initiator(self, name: s.Name) -> bool:
         return isinstance(self.values.get(name.name), s.Initiator)
+
+    def is_of_an_outcome(self, probability: Arguments) -> bool:
+        """Otherwise, `probability` is about logic."""
+        outcome, given = probability["logic"], probability.get(s.GIVEN)
+        return (
+            isinstance(outcome, s.Name)
+            and self.is_outcome(outcome)
+            and isinstance(given, s.Name)
+            and self.is_initiator(given)
+        )
 
     def has_own_frequency(self, expression: s.Expression) -> TypeGuard[s.Name]:
         """Otherwise, `frequency` takes it as logic."""

@@ -22,7 +22,7 @@ from treeqra.model.terms import Listing, Logical, Num, Term, Texts
 from treeqra.walk import Walk, finish
 
 MOST_PARTS = 300_000
-_AS_NUMBERS = ("expected", "exceedance", "frequency", "fn_ratio", "average")
+_AS_NUMBERS = ("expected", "exceedance", "frequency", "probability", "fn_ratio", "average")
 _KINDS = {"event": s.Event, "gate": s.Gate, "initiator": s.Initiator}
 
 
@@ -180,7 +180,7 @@ class RowWriter:
             if call not in self._expansions:
                 self._expansions[call] = expanded(own, call)
             found = yield self.expression(self._expansions[call], where)
-        elif call.function in (*_AS_NUMBERS, "cell") and not self._is_of_gate(call):
+        elif call.function in (*_AS_NUMBERS, "cell") and not self._is_of_logic(call):
             found = self._frozen(call, where)
         elif call.arguments and isinstance(over := call.arguments[-1], s.Over):
             found = yield self._over(call, over, where)
@@ -192,10 +192,11 @@ class RowWriter:
             found = s.Call(call.place, call.function, parts[:count], named)
         return found
 
-    def _is_of_gate(self, call: s.Call) -> bool:
-        if call.function != "frequency":
+    def _is_of_logic(self, call: s.Call) -> bool:
+        if call.function not in ("frequency", "probability"):
             return False
-        return not self._model.names.has_own_frequency(FIGURE_FUNCTIONS["frequency"].bind(call)["outcome"])
+        bound, names = FIGURE_FUNCTIONS[call.function].bind(call), self._model.names
+        return not (names.has_own_frequency(bound["outcome"]) if "outcome" in bound else names.is_of_an_outcome(bound))
 
     def _over(self, call: s.Call, over: s.Over, where: Where) -> Walk[s.Expression]:
         parts: list[s.Expression] = []
@@ -241,7 +242,9 @@ class RowWriter:
             self._values[term.slot] = Evaluation(tape, [term.slot])[term.slot]
         value = float(self._values[term.slot][tuple(dict(rows)[axis] for axis in tape.axes[term.slot])])
         if math.isnan(value):
-            raise InputError(f"this must be written out as a number, but {tape.lacking([term.slot])[0].complaint}", place)
+            raise InputError(
+                f"this must be written out as a number, but {tape.lacking([term.slot])[0].complaint}", place
+            )
         if isinstance(term, Logical):
             return s.Truth(place, bool(value))
         if not term.unit.dimension:

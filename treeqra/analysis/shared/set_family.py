@@ -144,7 +144,9 @@ def family_of(
         scale,
         source,
     )
-    return SetFamily(family.sets, members, ranking[:, None], np.ones(1), 1.0, 1.0, source, family) if by_order else family
+    return (
+        SetFamily(family.sets, members, ranking[:, None], np.ones(1), 1.0, 1.0, source, family) if by_order else family
+    )
 
 
 def _from_those_of_the_gate(

@@ -25,6 +25,7 @@ _LAWS = {
     ("Weibull", 4): (1, 0, 1, 1),
     ("periodic-test", 4): (-1, 1, 1, 1),
     ("periodic-test", 5): (-1, -1, 1, 1, 1),
+    ("periodic-test", 11): (-1, -1, -1, 1, 1, 0, 1, 0, 0, 0, 1),
 }
 _ALIKE = ("add", "sub", "min", "max", "mean", "mod", "uniform-deviate", "normal-deviate")
 _CARRIERS = {("lognormal-deviate", 3): 0, ("gamma-deviate", 2): 1}  # The argument that has the result's unit.
@@ -90,6 +91,22 @@ class Conversions:
             for child, known in parts
         ]
         return found[0] if len(found) == 1 else Known()
+
+    def of_instructions(self, holder: Element) -> None:
+        """What a parameter is set to is in that parameter's unit."""
+        for element in list(holder.descendants()):
+            if element.tag == "set-parameter" and len(element.children) == 1:
+                with suppress(InputError):
+                    name = self._symbols.find(Element("parameter", element.attributes, element.place), "")
+                    found, unit = finish(self._expression(element.children[0], "")), finish(self._parameter(name)).unit
+                    if unit:
+                        self._as_stated(name, element, found, unit)
+                    else:
+                        self._pure(element.children[0], found)
+            elif element.tag in ("collect-expression", "set-basic-event"):
+                self.inside(element, "")
+            elif element.tag == "if":
+                self.inside(replace(element, children=element.children[:1]), "")
 
     def _parameter(self, name: str) -> Walk[Known]:
         if name not in self._known:

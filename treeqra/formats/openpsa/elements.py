@@ -27,9 +27,14 @@ _ATTRIBUTES = frozenset(
         "direction",
         "event-tree",
         "functional-event",
+        "time-fraction",
     ]
 )
 _DESCRIPTIONS = ("label", "attributes")
+ROOTS = ("opsa-mef", "open-psa")
+_AS_IN_XFTA = {"mission-time": "system-mission-time"}
+_ENTITY_HINT = 'write the text out, or bring a file in with <include file="NAME"/>'
+_RUNNING_CODE = ("define-extern-library", "define-extern-function", "extern-function")
 
 
 @dataclass(slots=True, eq=False, repr=False)
@@ -60,6 +65,12 @@ class Element:
     def only_child(self) -> Element:
         return self.expect(1, 1)[0]
 
+    def part(self, tag: str) -> Element:
+        for child in self.children:
+            if child.tag == tag:
+                return child
+        raise InputError(f"<{self.tag}> needs <{tag}>", self.place)
+
     def descendants(self) -> Iterator[Element]:
         waiting = [self]
         while waiting:
@@ -68,7 +79,8 @@ class Element:
             waiting += reversed(element.children)
 
     def unsupported(self, where: str = "") -> InputError:
-        return InputError(f"<{self.tag}> is not supported{where and ' ' + where}", self.place)
+        hint = "a model runs no code; write the function as an expression" * (self.tag in _RUNNING_CODE)
+        return InputError(f"<{self.tag}> is not supported{where and ' ' + where}", self.place, hint)
 
     def truth(self) -> bool:
         if self["value"].lower() not in ("true", "false", "1", "0"):
@@ -84,8 +96,19 @@ def parse_xml(data: bytes, name: str) -> Element:
     source = Source(name, text)
     if not text.strip():
         raise InputError("the file is empty", Place(source))
-    root = _Assembler(source).parse(text)
-    if root.tag != "opsa-mef":
+    return _Assembler(source).parse(text)
+
+
+def check_root(root: Element) -> Element:
+    if root.tag in ("scram", "xfta"):
+        files = [inner.label for inner in root.descendants() if inner.tag == "file"]
+        files += (inner.attributes.get("input") for inner in root.descendants() if inner.tag == "model")
+        listed = " ".join(name.strip() for name in files if name)
+        what = "a project file of SCRAM" if root.tag == "scram" else "a script of XFTA"
+        raise InputError(
+            f"this is {what}, not a model", root.place, f"give the files that it names: {listed}" * bool(listed)
+        )
+    if root.tag not in ROOTS:
         raise InputError(f"this is not an Open-PSA model: its root is <{root.tag}>, not <opsa-mef>", root.place)
     return root
 
@@ -112,19 +135,22 @@ class _Assembler:
             ) from None
         return self._open[0].children[0]
 
+    @property
+    def _is_model(self) -> bool:
+        return len(self._open) < 2 or self._open[1].tag not in ("scram", "xfta")
+
     def _place(self) -> Place:
         return Place(self._source, self._parser.CurrentLineNumber, self._parser.CurrentColumnNumber + 1)
 
     def _refuse_entity(self, *_: Any) -> None:
-        raise InputError("XML entities and DTD declarations are not supported", self._place(), "write the text out")
+        raise InputError("XML entities and DTD declarations are not supported", self._place(), _ENTITY_HINT)
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
-        element = Element(tag.rpartition(" ")[2], attributes, self._place())
+        tag = tag.rpartition(" ")[2]
+        element = Element(_AS_IN_XFTA.get(tag, tag), attributes, self._place())
         if len(self._open) > MOST_NESTING:
             raise InputError(f"elements are nested more than {MOST_NESTING:,} deep", element.place)
-        if not _ATTRIBUTES.issuperset(attributes) and not element.tag.startswith(
-            ("define-extern", "define-phase", "include")
-        ):
+        if not _ATTRIBUTES.issuperset(attributes) and tag not in (*_RUNNING_CODE, "include") and self._is_model:
             # Those with a namespace, such as xsi:schemaLocation, say nothing of the model.
             for name in attributes:
                 if name not in _ATTRIBUTES and " " not in name and len(self._open) > 1:
@@ -133,7 +159,7 @@ class _Assembler:
 
     def _text(self, text: str) -> None:
         element = self._open[-1]
-        if element.tag == "label":
+        if element.tag == "label" or not self._is_model:
             element.label = (element.label or "") + text
         elif not text.isspace():
             raise InputError(f"<{element.tag}> cannot hold the text '{text.strip()[:30]}'", element.place)

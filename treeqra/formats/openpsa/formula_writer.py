@@ -15,6 +15,8 @@ from treeqra.language.writer import expression_text
 from treeqra.walk import Walk
 
 _ELEMENTS = {operator: element for element, operator in (ARITHMETIC | COMPARISONS).items()} | {"neg": "neg"}
+# SCRAM takes the remainder of whole numbers only; and rounding could put a time on either side of a test's ends.
+_ONLY_READ = ("mod", "lasting_test")
 
 
 class Lookup(Protocol):
@@ -152,8 +154,10 @@ class FormulaWriter:
         defaults: dict[str, s.Expression] = {name: s.Number(call.place, text) for name, text in usual.items()}
         defaults |= {"first_test": arguments["interval"]} if "interval" in arguments else {}
         for (element, _), (function, names) in CALLS.items():
-            # SCRAM takes the remainder of whole numbers only.
-            if function == call.function != "mod" and {*arguments} <= {*names.split()} <= {*arguments, *defaults}:
+            if function == call.function not in _ONLY_READ and {*arguments} <= {*names.split()} <= {
+                *arguments,
+                *defaults,
+            }:
                 return tag(
                     element, *(yield self._each("numeric", [(defaults | arguments)[name] for name in names.split()]))
                 )

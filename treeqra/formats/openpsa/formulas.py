@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import reduce
 from itertools import pairwise
 from typing import NamedTuple
@@ -49,6 +49,10 @@ CALLS: dict[tuple[str, int], tuple[str, str]] = {
     ("Weibull", 4): ("weibull_failure", "scale shape delay time"),
     ("periodic-test", 4): ("periodic_test", "rate interval first_test time"),
     ("periodic-test", 5): ("periodic_test", "rate repair_rate interval first_test time"),
+    ("periodic-test", 11): (
+        "lasting_test",
+        "rate rate_in_test repair_rate interval first_test harm duration available detection bad_repair time",
+    ),
     ("uniform-deviate", 2): ("uniform", "low high"),
     ("normal-deviate", 2): ("normal", "mean sd"),
     ("lognormal-deviate", 2): ("lognormal", "mu sigma"),
@@ -57,13 +61,14 @@ CALLS: dict[tuple[str, int], tuple[str, str]] = {
     ("beta-deviate", 2): ("beta", "alpha beta"),
 }
 _BOOLEAN = {"bool", "not", "and", "or", "test-initiating-event", "test-functional-event", *COMPARISONS}
+_TRUTHS = ("constant", "bool", "true", "false")
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 
 class PathSoFar(NamedTuple):
-    """What an event tree's conditions may ask about."""
+    """What an event tree's conditions may ask about. The initiator has its own name and those of its groups."""
 
-    initiator: str | None
+    initiator: frozenset[str]
     states: Mapping[str, str]
 
 
@@ -90,7 +95,7 @@ def number(text: str, place: Place) -> s.Expression:
     return s.Operation(place, "neg", [unsigned]) if text[0] == "-" else unsigned
 
 
-def _joined(operator: str, operands: list[s.Expression], place: Place) -> s.Expression:
+def joined(operator: str, operands: list[s.Expression], place: Place) -> s.Expression:
     return operands[0] if len(operands) == 1 else s.Operation(place, operator, operands)
 
 
@@ -98,23 +103,24 @@ class Formulas:
     def __init__(self, symbols: Symbols, warnings: list[Diagnostic]) -> None:
         self._symbols, self._warnings = symbols, warnings
         self.mission_time_at: Place | None = None
+        self.time_fraction: Callable[[Place], s.Expression] | None = None  # Of the mission, that a phase lasts.
 
     def formula(self, element: Element, scope: str) -> Walk[s.Expression]:
         tag, place = element.tag, element.place
         if tag in REFERENCES:
             element.expect(0, 0)
             return s.Name(place, self._symbols.find(element, scope))
-        if tag == "constant":
-            return s.Truth(place, element.truth())
+        if tag in _TRUTHS:
+            return s.Truth(place, tag == "true" if tag in ("true", "false") else element.truth())
         if tag not in ("and", "or", "not", "xor", "nand", "nor", "iff", "imply", "atleast", "cardinality"):
             raise element.unsupported("in a formula")
-        count = {"not": 1, "iff": 2, "imply": 2}.get(tag)
+        count = {"not": 1, "imply": 2}.get(tag)
         operands: list[s.Expression] = []
         for child in element.expect(count or 1, count):
             operands.append((yield self.formula(child, scope)))
         if tag in ("and", "or", "nand", "nor"):
-            joined = _joined(tag.removeprefix("n"), self._without_repeats(operands, tag), place)
-            return negated(joined) if tag[0] == "n" else joined
+            found = joined(tag.removeprefix("n"), self._without_repeats(operands, tag), place)
+            return negated(found) if tag[0] == "n" else found
         if tag == "atleast":
             return _at_least(_count(element, "min"), operands, place)
         if tag == "cardinality":
@@ -122,10 +128,19 @@ class Formulas:
             if most < fewest:
                 raise InputError("<cardinality> has its max below its min", place)
             excess = [negated(_at_least(most + 1, operands, place))] if most < len(operands) else []
-            return _joined("and", [_at_least(fewest, operands, place), *excess], place)
+            return joined("and", [_at_least(fewest, operands, place), *excess], place)
         if tag == "imply":
             return s.Operation(place, "or", [negated(operands[0]), operands[1]])
-        return _joined("xor", operands, place) if tag == "xor" else negated(_joined("xor", operands, place))
+        if tag == "iff" and len(operands) > 2:
+            message = "an <iff> of more than two is read as ((a iff b) iff c), not as all being alike"
+            self._warnings.append(Diagnostic("warning", message, place))
+        odd = joined("xor", operands, place)
+        return odd if tag == "xor" or (tag == "iff" and len(operands) % 2) else negated(odd)
+
+    def truth(self, element: Element) -> Walk[s.Expression]:
+        if element.tag not in _TRUTHS:
+            raise element.unsupported("in a house event")
+        return self.formula(element, "")
 
     def _without_repeats(self, operands: list[s.Expression], tag: str) -> list[s.Expression]:
         kept: dict[object, s.Expression] = {}
@@ -150,7 +165,10 @@ class Formulas:
             if not unit:
                 raise InputError("the mission time can only be asked for in hours or years", place)
             self.mission_time_at = self.mission_time_at or place
-            return s.Operation(place, "/", [s.Name(place, MISSION_TIME), s.WithUnit(place, s.Number(place, "1"), unit)])
+            whole = s.Operation(
+                place, "/", [s.Name(place, MISSION_TIME), s.WithUnit(place, s.Number(place, "1"), unit)]
+            )
+            return s.Operation(place, "*", [whole, self.time_fraction(place)]) if self.time_fraction else whole
         if tag in _BOOLEAN:
             return chosen((yield self.condition(element, scope, path)), s.Number(place, "1"), s.Number(place, "0"))
         translate = {"ite": self._switch, "switch": self._switch, "histogram": self._histogram}.get(
@@ -214,7 +232,7 @@ class Formulas:
             if path is None:
                 raise element.unsupported("outside an event tree's instructions")
             if tag == "test-initiating-event":
-                return s.Truth(place, path.initiator == name_of(element))
+                return s.Truth(place, name_of(element) in path.initiator)
             return s.Truth(place, path.states.get(name_of(element)) == name_of(element, "state"))
         if tag in COMPARISONS:
             return s.Operation(place, COMPARISONS[tag], (yield self._each(element.expect(2, 2), scope, path)))
@@ -227,7 +245,7 @@ class Formulas:
             operands.append((yield self.condition(child, scope, path)))
         if all(isinstance(operand, s.Truth) for operand in operands):
             return s.Truth(place, (all if tag == "and" else any)(operand.value for operand in operands))
-        return _joined(tag, operands, place)
+        return joined(tag, operands, place)
 
 
 def _count(element: Element, attribute: str) -> int:

@@ -7,7 +7,28 @@ from collections.abc import Iterable, Mapping, Sequence
 from treeqra.errors import Diagnostic
 from treeqra.formats.openpsa.symbols import Namespace
 from treeqra.formats.openpsa.time_units import UNITS, Known, TimeUnit
+from treeqra.formats.openpsa.values import Values
 from treeqra.language import syntax as s
+
+
+def take_out_frequencies(values: Values) -> dict[str, list[s.Expression]]:
+    """A number above 1 that a tree collects before its first fork is its initiators' frequency. By their names."""
+    trees, factors = [item for item in values.own if isinstance(item, s.Tree)], dict[str, list[s.Expression]]()
+    linked = {node.target for tree in trees for node in s.subnodes(tree.root) if isinstance(node, s.Leaf)}
+    for tree in (tree for tree in trees if tree.initiators and tree.name not in linked):
+        steps, node = [], tree.root
+        while isinstance(node, s.Given | s.Set):
+            steps.append(node)
+            node = node.then
+        for step in reversed(steps):
+            if isinstance(step, s.Given) and (values.point(step.condition) or 0) > 1:
+                factor = values.with_named_draws(step.condition, tree.name)
+                for name in tree.initiators:
+                    factors.setdefault(name.name, []).append(factor)
+            else:
+                step.then, node = node, step
+        tree.root = node
+    return factors
 
 
 class Initiators:

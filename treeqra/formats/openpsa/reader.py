@@ -4,40 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import NamedTuple
+from functools import reduce
 
 from treeqra.errors import Diagnostic, InputError
 from treeqra.formats.openpsa.conversions import Conversions
 from treeqra.formats.openpsa.elements import Element
-from treeqra.formats.openpsa.event_trees import EventTrees
 from treeqra.formats.openpsa.formulas import DEFAULT_HOURS, MISSION_TIME, REFERENCES, Formulas, number
-from treeqra.formats.openpsa.initiators import Initiators
+from treeqra.formats.openpsa.groups import group_model
+from treeqra.formats.openpsa.initiators import Initiators, take_out_frequencies
+from treeqra.formats.openpsa.instructions import SETTING, Instructions
+from treeqra.formats.openpsa.phases import Phases
+from treeqra.formats.openpsa.scopes import EVENTS, Item, items_of
+from treeqra.formats.openpsa.sequences import Sequences
 from treeqra.formats.openpsa.symbols import Namespace, Symbols, name_of
 from treeqra.formats.openpsa.time_units import Known
+from treeqra.formats.openpsa.values import Values
 from treeqra.language import syntax as s
 from treeqra.walk import finish
 
-GROUP_ELEMENTS = {
-    "beta-factor": "beta_factor",
-    "MGL": "multiple_greek_letter",
-    "alpha-factor": "alpha_factor",
-    "phi-factor": "phi_factor",
-}
-_CONTAINERS = ("define-fault-tree", "define-component", "model-data")
-_EVENTS = ("define-gate", "define-basic-event", "define-house-event")
-_SCOPED = (*_EVENTS, "define-parameter", "define-CCF-group")
-_GLOBAL = ("define-event-tree", "define-rule", "define-initiating-event")
 _MOST_ERRORS = 50
-
-
-class Item(NamedTuple):
-    element: Element
-    scope: str
-    public: bool
-
-    @property
-    def name(self) -> str:
-        return name_of(self.element) if self.public or not self.scope else f"{self.scope}.{name_of(self.element)}"
+_MOST_SPELT = 20
 
 
 def translate(
@@ -51,23 +37,26 @@ class _Translator:
     def __init__(self, others: Sequence[s.Declaration], warnings: list[Diagnostic]) -> None:
         self._others, self._warnings = others, warnings
         self._errors: list[Diagnostic] = []
-        self._symbols = Symbols(others)
+        self._taken = Namespace(item.name for item in others)
+        self._symbols = Symbols(others, self._taken)
         self._formulas = Formulas(self._symbols, warnings)
-        self._values = Namespace(item.name for item in others)
         self._targets = Namespace(item.name for item in others if isinstance(item, s.Tree | s.Consequence))
         self._names: dict[Element, str] = {}
+
+    def _report(self, error: InputError) -> None:
+        self._errors += error.diagnostics
+        if len(self._errors) >= _MOST_ERRORS:
+            raise InputError(self._errors) from None
 
     @contextmanager
     def _going_on(self) -> Iterator[None]:
         try:
             yield
         except InputError as error:
-            self._errors += error.diagnostics
-            if len(self._errors) >= _MOST_ERRORS:
-                raise InputError(self._errors) from None
+            self._report(error)
 
     def translate(self, roots: Sequence[Element]) -> list[s.Declaration]:
-        items = [item for root in roots for item in self._items(root)]
+        items = items_of(roots, self._warnings, self._report)
         telling = [
             element
             for root in roots
@@ -75,9 +64,9 @@ class _Translator:
             if element.tag == "system-mission-time" or "unit" in element.attributes
         ]
         if any(element.tag == "system-mission-time" for element in telling):
-            self._values.taken.add(MISSION_TIME)
+            self._taken.taken.add(MISSION_TIME)
         # Events are named first: where two kinds share a name, they are the ones that keep it.
-        for item in sorted(items, key=lambda item: item.element.tag not in (*_EVENTS, "define-CCF-group")):
+        for item in sorted(items, key=lambda item: item.element.tag not in (*EVENTS, "define-CCF-group")):
             with self._going_on():
                 self._register(item)
         held = [item for item in items if item.element.tag == "define-initiating-event" and item.element.children]
@@ -85,20 +74,67 @@ class _Translator:
         titles = [root for root in roots if root.label or root.attributes.get("name")]
         declarations: list[s.Declaration] = [s.Title(root.place, root.label or root["name"]) for root in titles[:1]]
         declarations += self._own_units(roots)
+        alignments = [item.element for item in items if item.element.tag == "define-alignment"]
+        phases = Phases(alignments, self._taken, self._warnings) if alignments else None
+        self._formulas.time_fraction = phases.fraction if phases else None
         for item in items:
             if item.element in self._names:
                 with self._going_on():
                     declarations.append(self._declaration(item))
-        declarations += self._event_trees([item.element for item in items])
+        if held or any(item.element not in self._names or "event-tree" in item.element.attributes for item in items):
+            with self._going_on():
+                self._join(items, Values(declarations, self._others, self._taken), phases, known if held else None)
         if self._errors:
             raise InputError(dict.fromkeys(self._errors))
-        if held:
-            Initiators(declarations, self._others, known, self._targets, self._warnings).settle()
+        declarations += self._undeclared()
         if (place := self._formulas.mission_time_at) and all(item.name != MISSION_TIME for item in self._others):
             year = s.WithUnit(place, s.Number(place, str(DEFAULT_HOURS)), "h")
             value = s.Value(year, None, s.Provenance(assumed="one year; Open-PSA files do not state it"))
             declarations.insert(len(titles[:1]), s.Param(place, MISSION_TIME, "Mission time", value))
+        if place and phases:
+            message = "in each phase this is that phase's part of the mission time, as SCRAM takes it"
+            self._warnings.append(Diagnostic("warning", message, place, "so every part is as new when a phase begins"))
         return declarations
+
+    def _join(self, items: list[Item], values: Values, phases: Phases | None, known: dict[str, Known] | None) -> None:
+        """What builds on the named values, or changes them: phases, event trees and substitutions."""
+        elements = [item.element for item in items]
+        rules = {name_of(element): element for element in elements if element.tag == "define-rule"}
+        instructions = Instructions(self._formulas, self._symbols, rules)
+        walked = (
+            inner.tag for e in elements if e.tag in ("define-event-tree", "define-rule") for inner in e.descendants()
+        )
+        if phases or any(tag in SETTING and tag != "set-house-event" for tag in walked):
+            values.name_draws()
+        if phases:
+            phases.declare(values, instructions)
+        sequences = Sequences(elements, self._names, instructions, values, self._targets, phases)
+        sequences.add_trees(self._warnings)
+        if written := [item for item in items if item.element.tag == "define-substitution"]:
+            from treeqra.formats.openpsa.substitutions import substitute, substitution_of
+
+            found = [substitution_of(element, scope, self._formulas) for element, scope, _ in written]
+            substitute(found, values, sequences.trees.with_logic, sequences.trees.copies.events, self._warnings)
+        factors = take_out_frequencies(values)
+        if known is not None and not self._errors:
+            Initiators(
+                values.own, [*self._others, *self._symbols.undeclared], known, self._targets, self._warnings
+            ).settle()
+        for item in values.own:
+            if isinstance(item, s.Initiator) and item.value and item.value.point and item.name in factors:
+                parts = [item.value.point, *factors[item.name]]
+                item.value = item.value._replace(point=reduce(lambda a, b: s.Operation(b.place, "*", [a, b]), parts))
+        sequences.add_figures()
+        if phases:
+            phases.add_means(values)
+            phases.weigh_initiators(values)
+
+    def _undeclared(self) -> list[s.Event]:
+        for event in self._symbols.undeclared[:_MOST_SPELT]:
+            if hint := self._symbols.like(event.name):
+                message = f"'{event.name}' is not defined, so it is a basic event of its own"
+                self._warnings.append(Diagnostic("warning", message, event.place, hint))
+        return self._symbols.undeclared
 
     def _convert_units(self, items: list[Item]) -> dict[str, Known]:
         """Gives what is known of the values of basic events and initiators."""
@@ -123,6 +159,8 @@ class _Translator:
             if element.tag == "define-initiating-event":
                 holder = next((child for child in element.children if child.tag == "frequency"), element)
                 known[names.get(element, "")] = conversions.inside(holder, scope, rate=True)
+            elif element.tag in ("define-event-tree", "define-rule", "define-alignment"):
+                conversions.of_instructions(element)
             elif element.tag != "define-parameter":
                 known[names.get(element, "")] = conversions.inside(element, scope)
         return known
@@ -134,33 +172,17 @@ class _Translator:
         known = {item.name for item in self._others if isinstance(item, s.Unit)}
         return [s.Unit(place, name) for name, place in places.items() if name not in known]
 
-    def _items(self, root: Element) -> Iterator[Item]:
-        waiting = [Item(child, "", True) for child in reversed(root.children)]
-        while waiting:
-            element, scope, public = waiting.pop()
-            with self._going_on():
-                role = element.attributes.get("role", "public" if public else "private")
-                if role not in ("public", "private"):
-                    raise InputError(f"a role is public or private, not '{role}'", element.place)
-                if element.tag in _CONTAINERS:
-                    inner = scope if element.tag == "model-data" else f"{scope}.{name_of(element)}".lstrip(".")
-                    waiting += (Item(child, inner, role == "public") for child in reversed(element.children))
-                elif element.tag in _SCOPED or (element.tag in _GLOBAL and not scope):
-                    yield Item(element, scope, role == "public")
-                else:
-                    raise element.unsupported()
-
     def _register(self, item: Item) -> None:
         element, kind = item.element, item.element.tag.removeprefix("define-")
         if kind == "CCF-group":
-            for member in _part(element, "members").children:
+            for member in element.part("members").children:
                 self._register(item._replace(element=Element("define-member", member.attributes, member.place)))
-        if element.tag in _EVENTS or kind == "member":
+        if element.tag in EVENTS or kind == "member":
             name = item.name
-            self._values.taken.add(name)
+            self._taken.taken.add(name)
         elif kind in ("parameter", "CCF-group", "initiating-event"):
             twin = self._symbols.defined(element, kind, item.scope, item.public)
-            name = twin or self._values.claim(item.name, f"{item.name}-{kind.lower()}")
+            name = twin or self._taken.claim(item.name, f"{item.name}-{kind.lower()}")
         else:
             return
         self._symbols.define(element, "basic-event" if kind == "member" else kind, item.scope, item.public, name)
@@ -177,15 +199,12 @@ class _Translator:
                 *heading, s.Value(finish(self._formulas.formula(element.only_child(), scope)), None, provenance)
             )
         if tag == "define-house-event":
-            if element.expect(0, 1) and element.children[0].tag != "constant":
-                raise element.children[0].unsupported("in a house event")
-            return s.Event(
-                *heading, s.Value(s.Truth(place, any(c.truth() for c in element.children)), None, provenance)
-            )
+            stated = finish(self._formulas.truth(element.children[0])) if element.expect(0, 1) else None
+            return s.Event(*heading, s.Value(s.Truth(place, getattr(stated, "value", False)), None, provenance))
         if tag == "define-CCF-group":
-            members = [s.Name(m.place, item._replace(element=m).name) for m in _part(element, "members").children]
+            members = [s.Name(m.place, item._replace(element=m).name) for m in element.part("members").children]
             return s.CommonCause(
-                *heading, s.Value(self._group_model(element, scope), None, provenance), members=members
+                *heading, s.Value(group_model(element, scope, self._formulas), None, provenance), members=members
             )
         if tag == "define-initiating-event":
             return s.Initiator(*heading, s.Value(self._frequency(element), None, provenance))
@@ -199,6 +218,10 @@ class _Translator:
         place = initiator.place
         if not initiator.expect(0, 1):
             note = (initiator.notes or {}).get("frequency")
+            if note and not any(map(str.isdigit, note["value"])):
+                message = f"the frequency '{note['value']}' is no number, so '{name_of(initiator)}' counts 1"
+                self._warnings.append(Diagnostic("warning", message, note.place))
+                note = None
             found = number(note["value"], note.place) if note else s.Number(place, "1")
             return s.WithUnit(note.place, found, note["type"]) if note and "type" in note.attributes else found
         child = initiator.children[0]
@@ -206,55 +229,8 @@ class _Translator:
             if "value" in child.attributes and not child.children:
                 return number(child["value"], child.place)
             child = child.only_child()
+        if child.tag in ("consequence", "consequence-group"):  # It is filled in once the trees are there.
+            return s.Number(place, "1")
         if child.tag in REFERENCES:
             return s.Call(place, "probability", [finish(self._formulas.formula(child, ""))])
         return finish(self._formulas.numeric(child, ""))
-
-    def _group_model(self, group: Element, scope: str) -> s.Expression:
-        place, model = group.place, group["model"]
-        if model not in GROUP_ELEMENTS:
-            raise InputError(f"the common-cause model '{model}' is not supported", place)
-        members, _, given = group.expect(3, 3)
-        factors = given.children if given.tag == "factors" else [given]
-        first = {"beta-factor": len(members.children), "MGL": 2}.get(model, 1)
-        by_level: dict[int, s.Expression] = {}
-        level = first - 1
-        for factor in factors:
-            if factor.tag != "factor":
-                raise factor.unsupported("in place of a <factor>")
-            stated = factor.attributes.get("level", "").strip()
-            level = int(stated) if stated.isdecimal() and len(stated) < 9 else 0 if stated else level + 1
-            by_level[level] = finish(self._formulas.numeric(factor.only_child(), scope))
-        levels = range(first, len(members.children) + 1)
-        if len(factors) != len(levels) or sorted(by_level) != list(levels) or not levels:
-            raise InputError(
-                f"this group needs one factor for each level from {first} to {levels.stop - 1}", given.place
-            )
-        listed = [by_level[level] for level in levels]
-        total = finish(self._formulas.numeric(_part(group, "distribution").only_child(), scope))
-        return s.Call(
-            place,
-            GROUP_ELEMENTS[model],
-            [total, listed[0] if model == "beta-factor" else s.Operation(place, "list", listed)],
-        )
-
-    def _event_trees(self, elements: list[Element]) -> list[s.Declaration]:
-        trees = EventTrees(self._formulas, self._symbols, self._values, self._targets)
-        with self._going_on():
-            trees.register(element for element in elements if element.tag in _GLOBAL[:2])
-            for element in elements:
-                if (
-                    element.tag == "define-initiating-event"
-                    and "event-tree" in element.attributes
-                    and element in self._names
-                ):
-                    finish(trees.start(element, self._names[element]))
-            finish(trees.add_unreached())
-        return sorted(trees.declarations, key=lambda item: ("barrier", "consequence", "tree").index(item.keyword))
-
-
-def _part(element: Element, tag: str) -> Element:
-    for child in element.children:
-        if child.tag == tag:
-            return child
-    raise InputError(f"<{element.tag}> needs <{tag}>", element.place)

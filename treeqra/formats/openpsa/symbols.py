@@ -37,7 +37,9 @@ def name_of(element: Element, attribute: str = "name") -> str:
 class Symbols:
     """A private element is known by its whole path, `FT1.TOP`; a public one by its own name."""
 
-    def __init__(self, others: Iterable[s.Declaration]) -> None:
+    def __init__(self, others: Iterable[s.Declaration], names: Namespace) -> None:
+        self._names = names
+        self.undeclared: list[s.Event] = []  # A basic event needs no definition until it has a value.
         # Keyed by namespace and by path or public name; each holds the model's name and the kinds it answers to.
         self._paths: dict[tuple[str, str], tuple[str, tuple[str, ...]]] = {}
         self._public = {
@@ -59,7 +61,7 @@ class Symbols:
             self._public[_space(kind), own] = name, (kind,)
 
     def find(self, reference: Element, scope: str) -> str:
-        wanted = reference.attributes.get("type", "event") if reference.tag == "event" else reference.tag
+        wanted = reference.attributes.get("type", "event").strip() if reference.tag == "event" else reference.tag
         name, space = name_of(reference), _space(wanted)
         nearest = self._paths.get((space, f"{scope}.{name}")) if scope else None
         candidates = [nearest, self._public.get((space, name)), self._paths.get((space, name))]
@@ -70,8 +72,18 @@ class Symbols:
                 return found[0]
         if other := next(filter(None, candidates), None):
             raise InputError(f"'{name}' is a {other[1][0]}, not a {wanted}", reference.place)
-        hint = did_you_mean(name, (key for kind, key in (*self._public, *self._paths) if kind == space))
-        raise InputError(f"the {wanted.replace('-', ' ')} '{name}' is not defined", reference.place, hint)
+        if wanted in ("event", "basic-event"):
+            self.undeclared.append(s.Event(reference.place, self._names.claim(name)))
+            self._public[space, name] = self.undeclared[-1].name, ("basic-event",)
+            return self.undeclared[-1].name
+        message = f"the {wanted.replace('-', ' ')} '{name}' is not defined"
+        raise InputError(message, reference.place, self.like(name, space))
+
+    def like(self, name: str, space: str = "event") -> str:
+        """A hint at a defined name."""
+        undeclared = {item.name for item in self.undeclared}
+        known = (key for kind, key in (*self._public, *self._paths) if kind == space and key not in undeclared)
+        return did_you_mean(name, known)
 
 
 def _space(kind: str) -> str:

@@ -13,12 +13,12 @@ from treeqra.evaluation.evaluator import Evaluation
 from treeqra.formats.openpsa.domains import Domains, unfit_deviates
 from treeqra.formats.openpsa.formula_writer import FormulaWriter, plain
 from treeqra.formats.openpsa.formulas import DEFAULT_HOURS, MISSION_TIME
-from treeqra.formats.openpsa.reader import GROUP_ELEMENTS
+from treeqra.formats.openpsa.groups import GROUP_ELEMENTS
 from treeqra.formats.openpsa.tags import Identifiers, Tag, described, tag, xml_text
 from treeqra.formats.openpsa.tree_writer import TreeWriter
 from treeqra.formats.openpsa.votes import Votes
 from treeqra.language import syntax as s
-from treeqra.language.calls import GROUP_MODELS, LANGUAGE_FUNCTIONS, bind, expanded, packed
+from treeqra.language.calls import GROUP_MODELS, LANGUAGE_FUNCTIONS, ROUNDED_FACTORS, bind, expanded, packed
 from treeqra.library import registry
 from treeqra.model.checked import CheckedModel
 from treeqra.model.steps import NOT_AS_WRITTEN
@@ -170,7 +170,10 @@ class _Writer:
         factors = [finish(self._formulas.numeric(part)) for part in parts]
         if "staggered" in given and self.number(given["staggered"]):
             tails = np.cumsum([self.number(part) for part in parts][::-1])[::-1]
-            model, total = "multiple_greek_letter", tag("mul", total, plain(tails[0]))
+            model, total = (
+                "multiple_greek_letter",
+                tag("mul", total, plain(tails[0] if abs(tails[0] - 1) <= ROUNDED_FACTORS else 1)),
+            )
             factors = [plain(later / tail if tail else 0) for tail, later in pairwise(tails)]
             self._warn(
                 "Open-PSA has no staggered alpha factors; they became the equivalent Greek letters, as plain numbers",

@@ -1,0 +1,78 @@
+"""Puts in the files that a model includes. As with `use`, they are local files, and none includes itself."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from urllib.parse import unquote
+
+from treeqra.errors import InputError, Place
+from treeqra.files import identity_of
+from treeqra.formats.openpsa.elements import ROOTS, Element, check_root, parse_xml
+from treeqra.language.document import Document
+from treeqra.walk import Walk, finish
+
+_ADDRESS = re.compile(r"[A-Za-z][\w+.-]+:|[/\\]{2}")
+_STEP = re.compile(r"""/(\*|[\w-]+)(?:\[@([\w-]+)\s*=\s*['"]([^'"]*)['"]\])?""")
+_MOST_FILES = 2000
+_MOST_BYTES = 256 << 20
+
+
+def read_xml(document: Document, path: Path, named_at: Place | None, is_new: Callable[[Path], bool]) -> Element:
+    """`is_new` is asked of each whole model that is included, so that one which is also named is read once."""
+    root: Element = finish(_Includes(document, is_new).read(path, named_at, ()))
+    return check_root(root)
+
+
+class _Includes:
+    def __init__(self, document: Document, is_new: Callable[[Path], bool]) -> None:
+        self._document, self._is_new = document, is_new
+        self._files = self._bytes = 0
+
+    def read(self, path: Path, named_at: Place | None, above: tuple[Path, ...]) -> Walk[Element]:
+        if identity_of(path) in map(identity_of, above):
+            circle = " -> ".join(file.name for file in (*above, path))
+            raise InputError(f"these files include each other in a circle: {circle}", named_at)
+        data = self._document.read(path, named_at)
+        self._files, self._bytes = self._files + 1, self._bytes + len(data)
+        if self._files > _MOST_FILES or self._bytes > _MOST_BYTES:
+            raise InputError(f"more than {_MOST_FILES:,} files or {_MOST_BYTES >> 20} MB are included", named_at)
+        root = parse_xml(data, str(path))
+        self._document.folders[root.place.source] = path.parent
+        holder = Element("", {}, root.place, [root])
+        for parent in list(holder.descendants()) if "include" in root.place.source.text else ():
+            children: list[Element] = []
+            for child in parent.children if parent.tag not in ("include", "fallback") else ():
+                is_include = child.tag == "include"
+                children += (yield self._included(child, parent, (*above, path))) if is_include else [child]
+            parent.children = children
+        return holder.only_child()
+
+    def _included(self, include: Element, parent: Element, above: tuple[Path, ...]) -> Walk[list[Element]]:
+        name = include["file"] if "href" not in include.attributes else unquote(include["href"])
+        if _ADDRESS.match(name):
+            raise InputError(
+                f"only local files can be included, not '{name}'", include.place, "copy it beside the model"
+            )
+        if include.attributes.get("parse", "xml") != "xml":
+            raise InputError("only XML can be included", include.place)
+        path, pointer = self._document.beside(include.place, name), include.attributes.get("xpointer")
+        root: Element = yield self.read(path, include.place, above)
+        found = _pointed_at(root, include) if pointer else root.children if root.tag in ROOTS else [root]
+        is_whole = parent.tag in ROOTS and found == root.children
+        return [] if is_whole and not self._is_new(path) else found
+
+
+def _pointed_at(root: Element, include: Element) -> list[Element]:
+    path = include["xpointer"].removeprefix("xpointer(").removesuffix(")")
+    if _STEP.sub("", path):
+        hint = "write a path from the root, as in xpointer(/opsa-mef/*) or xpointer(/opsa-mef/model-data[@name='x'])"
+        raise InputError(f"the pointer '{include['xpointer']}' is not supported", include.place, hint)
+    found = [Element("", {}, root.place, [root])]
+    for tag, attribute, value in _STEP.findall(path):
+        found = [child for parent in found for child in parent.children if tag in ("*", child.tag)]
+        found = [child for child in found if not attribute or child.attributes.get(attribute) == value]
+    if not found:
+        raise InputError(f"'{include['xpointer']}' points at nothing in {root.place.source.name}", include.place)
+    return root.children if found == [root] and root.tag in ROOTS else found

@@ -1,0 +1,102 @@
+"""The instructions of an event tree or a phase as a flat list, with rules, blocks and tests of the path worked out."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import reduce
+from typing import NamedTuple
+
+from treeqra.errors import InputError, choose_from
+from treeqra.formats.openpsa.elements import Element
+from treeqra.formats.openpsa.formulas import Formulas, PathSoFar, negated
+from treeqra.formats.openpsa.symbols import Symbols, name_of
+from treeqra.language import syntax as s
+from treeqra.walk import Walk
+
+SETTING = ("set-gate", "set-house-event", "set-basic-event", "set-parameter")
+COLLECTING = ("collect-formula", "collect-expression")
+_MOST_STEPS = 1_000_000
+
+Conditions = tuple[tuple[s.Expression, bool], ...]
+"""Tests of parameters, each with the answer that it must have."""
+
+
+class Instruction(NamedTuple):
+    """It collects its `expression`, or sets the value `name` to that, or links to the event tree `name`."""
+
+    element: Element
+    expression: s.Expression | None
+    only_if: Conditions
+    name: str = ""
+
+    @property
+    def direction(self) -> str:
+        return direction_of(self.element)
+
+
+def direction_of(element: Element) -> str:
+    direction = element.attributes.get("direction", "forward").strip()
+    if direction not in ("forward", "backward", "both"):
+        raise InputError(f"a direction is forward, backward or both, not '{direction}'", element.place)
+    return direction
+
+
+def all_hold(conditions: Conditions) -> s.Expression | None:
+    parts = [test if wanted else negated(test) for test, wanted in conditions]
+    return reduce(lambda both, part: s.Operation(part.place, "and", [both, part]), parts) if parts else None
+
+
+class Instructions:
+    def __init__(self, formulas: Formulas, symbols: Symbols, rules: Mapping[str, Element]) -> None:
+        self._formulas, self._symbols, self._rules = formulas, symbols, rules
+        self._work = 0
+
+    def target(self, setting: Element) -> str:
+        """The name that a `set-` element changes."""
+        return self._symbols.find(Element(setting.tag.removeprefix("set-"), setting.attributes, setting.place), "")
+
+    def flat(
+        self, elements: list[Element], path: PathSoFar, only_if: Conditions = (), rules: tuple[Element, ...] = ()
+    ) -> Walk[list[Instruction]]:
+        steps: list[Instruction] = []
+        for element in elements:
+            tag, place = element.tag, element.place
+            self._work += 1
+            if self._work > _MOST_STEPS:
+                raise InputError(f"the event trees unfold into more than {_MOST_STEPS:,} instructions", place)
+            if tag in (*COLLECTING, *SETTING):
+                name = self.target(element) if tag in SETTING else ""
+                steps.append(Instruction(element, (yield self._expression(element, path)), only_if, name))
+            elif tag == "event-tree":
+                steps.append(Instruction(element, None, only_if, name_of(element)))
+            elif tag == "block":
+                steps += yield self.flat(element.children, path, only_if, rules)
+            elif tag == "rule":
+                rule = self._rule(element, rules)
+                steps += yield self.flat(rule.children, path, only_if, (*rules, rule))
+            elif tag == "if":
+                test, *arms = element.expect(2, 3)
+                condition = yield self._formulas.condition(test, "", path)
+                for arm, wanted in zip(arms, (True, False), strict=False):
+                    if not isinstance(condition, s.Truth):
+                        steps += yield self.flat([arm], path, (*only_if, (condition, wanted)), rules)
+                    elif condition.value == wanted:
+                        steps += yield self.flat([arm], path, only_if, rules)
+            else:
+                raise element.unsupported("as an instruction")
+        return steps
+
+    def _expression(self, element: Element, path: PathSoFar) -> Walk[s.Expression]:
+        inner = element.only_child()
+        if element.tag in ("collect-formula", "set-gate"):
+            return self._formulas.formula(inner, "")
+        return (
+            self._formulas.truth(inner) if element.tag == "set-house-event" else self._formulas.numeric(inner, "", path)
+        )
+
+    def _rule(self, reference: Element, rules: tuple[Element, ...]) -> Element:
+        if (rule := self._rules.get(name := name_of(reference))) is None:
+            raise InputError(f"the rule '{name}' is not defined", reference.place, choose_from(name, self._rules))
+        if rule in rules:
+            raise InputError(f"the rule '{name}' uses itself", reference.place)
+        return rule

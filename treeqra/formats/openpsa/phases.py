@@ -1,0 +1,144 @@
+"""Open-PSA's alignments as a table with a row for each phase. What a phase sets ranges over it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import reduce
+
+from treeqra.errors import Diagnostic, InputError, Place
+from treeqra.formats.openpsa.elements import Element
+from treeqra.formats.openpsa.formulas import PathSoFar, chosen, number
+from treeqra.formats.openpsa.instructions import SETTING, Instruction, Instructions, all_hold
+from treeqra.formats.openpsa.symbols import Namespace, name_of
+from treeqra.formats.openpsa.values import Values, point_of
+from treeqra.language import syntax as s
+from treeqra.language.calls import substituted
+from treeqra.language.words import spell_name
+from treeqra.walk import finish
+
+_FRACTION = "time_fraction"
+_WHOLE = 1e-4
+
+
+class Phases:
+    """With several alignments, the event trees are averaged over the first, and each other is a case."""
+
+    def __init__(self, alignments: Sequence[Element], names: Namespace, warnings: list[Diagnostic]) -> None:
+        self._alignments, self._warnings, self._place = alignments, warnings, alignments[0].place
+        self._several = len(alignments) > 1
+        self.table = (
+            names.claim("phase") if self._several else names.claim(own := name_of(alignments[0]), f"{own}-phase")
+        )
+        self._choice = names.claim("alignment") if self._several else ""
+        self._rates: dict[str, str] = {}
+        self._names = names
+
+    def fraction(self, place: Place) -> s.Expression:
+        return self._column(place, _FRACTION)
+
+    def _column(self, place: Place, name: str) -> s.Expression:
+        return s.Name(place, f"{self.table}.{name}", f"{spell_name(self.table)}.{name}")
+
+    def _row(self, alignment: Element, phase: Element) -> str:
+        return f"{name_of(alignment)}-{name_of(phase)}" if self._several else name_of(phase)
+
+    def _share(self, place: Place, alignment: str | None = None) -> s.Expression:
+        """Of each phase, in one alignment; by default the chosen one."""
+        if not self._several:
+            return self.fraction(place)
+        wanted = s.Text(place, alignment) if alignment else s.Name(place, self._choice)
+        is_in = s.Operation(place, "==", [self._column(place, "alignment"), wanted])
+        return chosen(is_in, self.fraction(place), s.Number(place, "0"))
+
+    def mean(self, figure: s.Expression, alignment: str | None = None) -> s.Expression:
+        place = figure.place
+        weighted = s.Operation(place, "*", [self._share(place, alignment), figure])
+        return s.Call(place, "sum", [s.Over(place, weighted, [s.Name(place, self.table)])])
+
+    def rate(self, initiator: str) -> str:
+        """The name of an initiator's frequency while a phase lasts."""
+        if initiator not in self._rates:
+            self._rates[initiator] = self._names.claim(f"{initiator}-in-phase")
+        return self._rates[initiator]
+
+    def declare(self, values: Values, instructions: Instructions) -> None:
+        """The table, and all that the phases set."""
+        rows, changes = [], dict[str, list[tuple[str, Instruction]]]()
+        for alignment in self._alignments:
+            rows += self._rows(alignment)
+            for phase in alignment.children:
+                for step in finish(instructions.flat(phase.children, PathSoFar(frozenset(), {}))):
+                    if step.element.tag not in SETTING:
+                        raise step.element.unsupported("in a phase, which can only set values")
+                    changes.setdefault(step.name, []).append((self._row(alignment, phase), step))
+        label = None if self._several else self._alignments[0].label
+        values.own.append(s.Table(self._place, self.table, label, entries=rows))
+        for name, own in changes.items():
+            self._set(values, name, own, len(rows))
+
+    def _rows(self, alignment: Element) -> list[s.Entry]:
+        rows, total = [], 0.0
+        for phase in alignment.expect(1, None):
+            if phase.tag != "define-phase":
+                raise phase.unsupported("in an alignment")
+            place, fraction = phase.place, number(phase["time-fraction"], phase.place)
+            if not 0 < float(phase["time-fraction"]) <= 1:
+                raise InputError("a phase's time-fraction is above 0, and at most 1", place)
+            total += float(phase["time-fraction"])
+            cells = [s.Entry(place, _FRACTION, s.Value(fraction))]
+            cells += [s.Entry(place, "alignment", s.Value(s.Text(place, name_of(alignment))))] * self._several
+            rows.append(s.Entry(place, self._row(alignment, phase), None, phase.label, cells))
+        if not math.isclose(total, 1, abs_tol=_WHOLE):
+            raise InputError(f"the phases of '{name_of(alignment)}' sum to {total:.6g}, not 1", alignment.place)
+        return rows
+
+    def _set(self, values: Values, name: str, changes: list[tuple[str, Instruction]], row_count: int) -> None:
+        place, item = changes[0][1].element.place, values.by_name.get(name)
+        if item is None or name in values.foreign or name in values.groups:
+            raise InputError(f"a phase cannot set '{name}', since its value is given elsewhere", place)
+        written, by_row = point_of(item), dict[str, s.Expression]()
+        written = written and values.with_named_draws(written, name)
+        for row, step in changes:
+            assert step.expression
+            before, condition = by_row.get(row, written), all_hold(step.only_if)
+            own = {name: before} if before else {}
+            new = substituted(values.with_named_draws(step.expression, name), own)
+            by_row[row] = chosen(substituted(condition, own), new, before) if condition and before else new
+        if written is None and len(by_row) < row_count:
+            raise InputError(f"'{name}' has a value in some phases only", place, "give it one of its own")
+
+        def in_row(otherwise: s.Expression, pair: tuple[str, s.Expression]) -> s.Expression:
+            is_row = s.Operation(place, "==", [s.Name(place, self.table), s.Text(place, pair[0])])
+            return chosen(is_row, pair[1], otherwise)
+
+        usual = written or by_row.popitem()[1]
+        point = reduce(in_row, reversed(by_row.items()), usual)
+        item.value = item.value._replace(point=point) if item.value else s.Value(point)
+
+    def add_means(self, values: Values) -> None:
+        """Of the top gates that differ between phases."""
+        for gate in values.top_gates():
+            if any(name.partition(".")[0] == self.table for name in values.below([gate.name])):
+                figure = s.Call(gate.place, "probability", [s.Name(gate.place, gate.name)])
+                for name in map(name_of, self._alignments):
+                    label = f"{gate.label or gate.name}, as a mean over {name}"
+                    own = f"{gate.name}-mean" + f"-{name}" * self._several
+                    values.add(s.Result, gate.place, own, label, self.mean(figure, name))
+
+    def weigh_initiators(self, values: Values) -> None:
+        """The trees then add the phases up to their mean."""
+        initiators = [item for item in values.own if isinstance(item, s.Initiator) and item.value]
+        for item in initiators:
+            assert item.value
+            place, name = item.place, self.rate(item.name)
+            values.own.append(s.Param(place, name, f"{item.label or item.name}, while a phase lasts", item.value))
+            item.value = s.Value(s.Operation(place, "*", [s.Name(place, name), self._share(place)]))
+        if self._several and initiators:
+            first, *others = map(name_of, self._alignments)
+            values.own.append(s.Param(self._place, self._choice, None, s.Value(s.Text(self._place, first))))
+            for name in others:
+                choice = s.Entry(self._place, self._choice, s.Value(s.Text(self._place, name)))
+                values.own.append(s.Case(self._place, name, f"Over the alignment {name}", entries=[choice]))
+            message = f"the event trees are means over '{first}', and each other alignment is a case"
+            self._warnings.append(Diagnostic("warning", message, self._place))

@@ -1,0 +1,109 @@
+"""Starts the event trees from their initiating events, and gives the figures that are asked of their sequences."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+from treeqra.errors import Diagnostic, InputError, quoted
+from treeqra.formats.openpsa.consequences import Groups, Pair, frequency_of, reached
+from treeqra.formats.openpsa.elements import Element
+from treeqra.formats.openpsa.event_trees import EventTrees
+from treeqra.formats.openpsa.instructions import Instructions
+from treeqra.formats.openpsa.phases import Phases
+from treeqra.formats.openpsa.symbols import Namespace, name_of
+from treeqra.formats.openpsa.values import Values
+from treeqra.language import syntax as s
+from treeqra.walk import finish
+
+
+class Sequences:
+    """`names` has the model's name for each initiating event's definition."""
+
+    def __init__(
+        self,
+        elements: Sequence[Element],
+        names: Mapping[Element, str],
+        instructions: Instructions,
+        values: Values,
+        targets: Namespace,
+        phases: Phases | None,
+    ) -> None:
+        self._elements, self._names, self._values, self._phases = elements, names, values, phases
+        self._initiators, self._consequences = Groups("initiating-event", elements), Groups("consequence", elements)
+        counted = {name_of(one.part("sequence")) for one in elements if one.tag == "define-consequence"}
+        self.trees = EventTrees(instructions, values, targets, counted, bool(phases))
+        self._reached: dict[str, dict[str, None]] = {}  # By initiator.
+
+    def add_trees(self, warnings: list[Diagnostic]) -> None:
+        trees, holders, known_as = self.trees, dict[Element, Element](), dict[Element, set[str]]()
+        trees.register(one for one in self._elements if one.tag in ("define-event-tree", "define-rule"))
+        for holder in self._initiators.defined.values():
+            for member in finish(self._initiators.members(holder)):
+                known_as.setdefault(member, set()).add(name_of(holder))
+                if "event-tree" in holder.attributes:
+                    first = holders.setdefault(member, holder)
+                    if first["event-tree"] != holder["event-tree"]:
+                        message = f"'{name_of(member)}' already starts '{first['event-tree']}', and can start only one"
+                        raise InputError(message, holder.place)
+        for member, holder in holders.items():
+            if member in self._names:
+                finish(trees.start(holder, s.Name(member.place, self._names[member]), frozenset(known_as[member])))
+        finish(trees.finish())
+        kinds = ("barrier", "consequence", "tree")
+        self._values.own += sorted(trees.declarations, key=lambda item: kinds.index(item.keyword))
+        if events := trees.copies.events:
+            message = f"where a path sets the value of {quoted(events)} anew, that is another event"
+            hint = "it is independent of the event as it was before, even if the number comes out the same"
+            warnings.append(Diagnostic("warning", message, next(iter(events.values())), hint))
+
+    def add_figures(self) -> None:
+        """A result for each consequence and group, and for each sequence in each phase."""
+        values, phases = self._values, self._phases
+        trees = {item.name: item for item in values.own if isinstance(item, s.Tree)}
+        if not phases and not self._consequences.defined and not any(map(_linked_to, self._elements)):
+            return
+        self._reached = {name.name: reached(trees, tree) for tree in trees.values() for name in tree.initiators}
+        for definition in self._consequences.defined.values():
+            figure, name = self._frequency(definition), name_of(definition)
+            values.add(s.Result, definition.place, name, definition.label, phases.mean(figure) if phases else figure)
+        initiators = {item.name: item for item in values.own if isinstance(item, s.Initiator)}
+        for element in self._initiators.defined.values():
+            if (link := _linked_to(element)) and (item := initiators.get(self._names.get(element, ""))) and item.value:
+                figure = self._frequency(self._consequences.find(link))
+                if not s.is_one(item.value):
+                    figure = s.Operation(link.place, "*", [figure, *item.value.parts()])
+                item.value = item.value._replace(point=figure)
+        if phases:
+            self._add_each_phase(phases)
+
+    def _add_each_phase(self, phases: Phases) -> None:
+        for item in [item for item in self._values.own if isinstance(item, s.Consequence)]:
+            if pairs := [(name, item.name) for name, ends in self._reached.items() if item.name in ends]:
+                label, figure = (
+                    f"{item.label or item.name}, while a phase lasts",
+                    frequency_of(pairs, phases.rate, item.place),
+                )
+                self._values.add(s.Result, item.place, f"{item.name}-in-phase", label, figure)
+
+    def _frequency(self, definition: Element) -> s.Expression:
+        pairs = [pair for member in finish(self._consequences.members(definition)) for pair in self._pairs(member)]
+        return frequency_of(pairs, self._phases.rate if self._phases else str, definition.place)
+
+    def _pairs(self, consequence: Element) -> list[Pair]:
+        start, sequence = consequence.expect(2, 2)[0], consequence.part("sequence")
+        start = consequence.children[1] if start is sequence else start
+        self.trees.check_sequence(sequence)
+        names = [
+            self._names.get(member, "") for member in finish(self._initiators.members(self._initiators.find(start)))
+        ]
+        outcomes = self.trees.outcomes[name_of(sequence)]
+        pairs = [(name, end) for name in names for end in outcomes if end in self._reached.get(name, ())]
+        if not pairs:
+            raise InputError(f"no path from '{name_of(start)}' ends in '{name_of(sequence)}'", consequence.place)
+        return pairs
+
+
+def _linked_to(element: Element) -> Element | None:
+    """The consequence, or group of them, that an initiating event is."""
+    inside = element.children if element.tag == "define-initiating-event" else ()
+    return next((child for child in inside if child.tag in ("consequence", "consequence-group")), None)

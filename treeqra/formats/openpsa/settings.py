@@ -1,0 +1,142 @@
+"""What a path has set. A model's names have one value each, so whatever a setting changes is copied.
+
+Copies that come out alike are one, so an event stays the same event wherever it has the same value.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from treeqra.errors import InputError, Place
+from treeqra.formats.openpsa.formulas import chosen
+from treeqra.formats.openpsa.values import Values, point_of
+from treeqra.language import syntax as s
+from treeqra.language.calls import substituted
+from treeqra.language.writer import expression_text
+from treeqra.walk import Walk, finish
+
+_MOST_LOOKED_AT = 2_000_000
+
+
+class Setting(NamedTuple):
+    """A value that `is_final` has been worked out where it was set. Any other follows later settings."""
+
+    value: s.Expression
+    is_final: bool
+    only_if: s.Expression | None
+    before: Setting | None
+
+    @property
+    def text(self) -> str:
+        texts, setting = [], self
+        while True:
+            texts += [expression_text(part) for part in (setting.value, setting.only_if) if part]
+            if not setting.before:
+                return "; ".join(texts)
+            setting = setting.before
+
+
+Settings = Mapping[str, Setting]
+
+
+def key_of(settings: Settings) -> frozenset[tuple[str, str]]:
+    return frozenset((name, setting.text) for name, setting in settings.items())
+
+
+def with_setting(settings: Settings, name: str, setting: Setting) -> Settings:
+    named = (part.name for part in s.subexpressions(setting.value) if isinstance(part, s.Name))
+    builds_on = setting.only_if or (not setting.is_final and name in named)
+    return {**settings, name: setting._replace(before=settings.get(name) if builds_on else None)}
+
+
+class Copies:
+    def __init__(self, values: Values) -> None:
+        self._values = values
+        self._by_text: dict[tuple[str, str], s.Declaration] = {}
+        self._known: dict[object, dict[str, str | None]] = {}
+        self._looked_at = 0
+        self.events: dict[str, Place] = {}  # The basic events that have a copy.
+
+    def under(self, expression: s.Expression, settings: Settings) -> s.Expression:
+        if not settings:
+            return expression
+        found: s.Expression = finish(
+            self._under(expression, settings, self._known.setdefault(key_of(settings), {}), {})
+        )
+        return found
+
+    def _under(
+        self, expression: s.Expression, settings: Settings, known: dict[str, str | None], fixed: Mapping[str, str]
+    ) -> Walk[s.Expression]:
+        images: dict[str, s.Expression] = {}
+        for part in s.subexpressions(expression):
+            if isinstance(part, s.Name):
+                name = fixed.get(part.name) or (yield self._name(part, settings, known))
+                images.update({part.name: s.Name(part.place, name)} if name != part.name else {})
+        return substituted(expression, images) if images else expression
+
+    def _name(self, reference: s.Name, settings: Settings, known: dict[str, str | None]) -> Walk[str]:
+        name = reference.name
+        if name not in known:
+            self._looked_at += 1
+            if self._looked_at > _MOST_LOOKED_AT:
+                raise InputError("the paths set values in too many different ways", reference.place)
+            known[name] = None
+            known[name] = yield self._version(reference, settings.get(name), settings, known)
+        if (found := known[name]) is None:
+            raise InputError(f"'{name}' leads back to itself", reference.place)
+        return found
+
+    def _version(
+        self, reference: s.Name, setting: Setting | None, settings: Settings, known: dict[str, str | None]
+    ) -> Walk[str]:
+        name, values = reference.name, self._values
+        if group := values.groups.get(name):
+            if setting:
+                hint = "set a parameter that its distribution uses"
+                raise InputError(f"'{name}' takes its value from '{group.name}'", setting.value.place, hint)
+            copied = values.by_name[(yield self._name(s.Name(reference.place, group.name), settings, known))]
+            assert isinstance(copied, s.CommonCause)
+            return copied.members[[member.name for member in group.members].index(name)].name
+        if (item := values.by_name.get(name)) is None:
+            return name
+        if name in values.foreign and not (setting and setting.is_final and not setting.only_if):
+            if setting or not values.below([name]).isdisjoint(settings):
+                raise InputError(f"a path changes '{name}', so it must be defined in Open-PSA too", item.place)
+            return name
+        written, new = point_of(item), (yield self._value(reference, setting, settings, known))
+        if new is None or new is written or (written and expression_text(new) == expression_text(written)):
+            return name
+        return self._copy(item, new).name
+
+    def _value(
+        self, reference: s.Name, setting: Setting | None, settings: Settings, known: dict[str, str | None]
+    ) -> Walk[s.Expression | None]:
+        name = reference.name
+        if setting is None:
+            written = point_of(self._values.by_name[name])
+            return written and (yield self._under(written, settings, known, {}))
+        new = setting.value
+        if not setting.is_final:
+            builds_on = any(isinstance(part, s.Name) and part.name == name for part in s.subexpressions(new))
+            before = {name: (yield self._version(reference, setting.before, settings, known))} if builds_on else {}
+            new = yield self._under(new, settings, known, before)
+        if not setting.only_if:
+            return new
+        if (otherwise := (yield self._value(reference, setting.before, settings, known))) is None:
+            raise InputError(f"'{name}' has no value for when this is not set", setting.value.place)
+        return chosen(setting.only_if, new, otherwise)
+
+    def _copy(self, item: s.Declaration, value: s.Expression) -> s.Declaration:
+        values, key = self._values, (item.name, expression_text(value))
+        if key not in self._by_text:
+            label = f"{item.label or item.name}, as set on a path"
+            self._by_text[key] = copy = values.add(type(item), item.place, item.name, label, value)
+            if isinstance(item, s.CommonCause) and isinstance(copy, s.CommonCause):
+                copy.members = [s.Name(one.place, values.names.claim(one.name)) for one in item.members]
+                values.groups.update((member.name, copy) for member in copy.members)
+                self.events.update((member.name, member.place) for member in item.members)
+            elif isinstance(item, s.Event) and not values.is_house(item.name):
+                self.events[item.name] = item.place
+        return self._by_text[key]
