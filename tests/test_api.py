@@ -34,11 +34,21 @@ def test_the_notebook_runs():
 
 def public_functions():
     model = treeqra.load(MODELS / "starter.tree")
-    classes = [treeqra.Model, treeqra.Diagnostic, type(model.run()), results.Fmea, results.Drawing, results.Text]
+    classes = [
+        treeqra.Model,
+        treeqra.Diagnostic,
+        type(model.run()),
+        results.Fmea,
+        results.Drawing,
+        results.Text,
+        results.Report,
+    ]
     methods = [
         member for one in classes for name, member in inspect.getmembers(one, inspect.isfunction) if name[0] != "_"
     ]
-    return list(dict.fromkeys([treeqra.load, treeqra.loads, treeqra.fmea, treeqra.limits, *methods]))
+    return list(
+        dict.fromkeys([treeqra.load, treeqra.loads, treeqra.from_graph, treeqra.fmea, treeqra.limits, *methods])
+    )
 
 
 @pytest.mark.parametrize("function", [*public_functions(), treeqra.Model.graph.func], ids=lambda one: one.__qualname__)

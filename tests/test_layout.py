@@ -22,7 +22,7 @@ ROOMS = dict.fromkeys([*GROUND, "language", "library", "engine"], frozenset()) |
     "render": {"analysis"},
     "diagrams": QUESTIONS | {"render"},
     "report": QUESTIONS | {"render", "diagrams"},
-    "results": {"analysis", "render", "diagrams"},
+    "results": {"analysis", "render", "diagrams", "report"},
     "api": QUESTIONS | {"diagrams", "report", "results"},
     "editor": QUESTIONS | {"render"},
     "cli": {"language", "analysis", "render", "results", "api", "editor"},

@@ -1,12 +1,15 @@
 """Relations that hold whatever the model. For a long search: TREEQRA_MODELS=0:100000 pytest tests/test_relations.py"""
 
+import math
 import os
 from collections import defaultdict
 
+import networkx as nx
 import pytest
 from support.whole_models import WholeModel, written
 
 import treeqra
+from treeqra.analysis.run import quantify
 
 SEEDS = range(*map(int, os.environ.get("TREEQRA_MODELS", "0:330").split(":")))
 RELATIONS = []
@@ -197,6 +200,60 @@ def export_and_import_change_nothing_or_warn(whole, folder):
         for name, outcome in after.consequences.items():
             if name in run.consequences:
                 assert outcome.frequency == same(run.consequences[name].frequency, 1e-7)
+
+
+@relation
+def the_graph_holds_the_whole_model_and_its_figures(whole):
+    model, (average, rel) = treeqra.loads(whole.text()), basis(whole)
+    run, again = model.run(average=average), treeqra.from_graph(model.graph).run(average=average)
+    chains = [sorted(chain.frequency for chain in one.chains) for one in (run, again)]
+    assert chains[1] == same(chains[0], rel) and again.requirements == run.requirements
+    assert {name: one.value for name, one in again.results.items()} == same(
+        {name: one.value for name, one in run.results.items()}, rel
+    )
+    for node, own in run.graph.nodes(data=True):
+        leaving = [edge for _, _, edge in run.graph.out_edges(node, data=True) if edge["kind"] == "branch"]
+        arriving = [edge for _, _, edge in run.graph.in_edges(node, data=True) if edge["kind"] != "uses"]
+        if arriving and all("frequency" in edge for edge in arriving):
+            onward = sum(edge["frequency"] for edge in leaving) if leaving else own["frequency"]
+            assert onward == same(sum(edge["frequency"] for edge in arriving), rel)
+
+
+@relation
+def a_missing_value_leaves_blanks_and_changes_no_other_figure(whole):
+    full, (average, rel) = treeqra.loads(whole.text()), basis(whole)
+    graph = nx.MultiDiGraph(full.graph)
+    free = [
+        name
+        for name, own in graph.nodes(data=True)
+        if own["kind"] in ("event", "barrier", "initiator")
+        and isinstance(own.get("value"), float)
+        and name not in whole.members
+    ]
+    gone = whole.random.choice(free)
+    graph.add_node(gone, text=f"{graph.nodes[gone]['kind']} `{gone}`", value=None)
+    graph.remove_edges_from(
+        list(graph.out_edges(gone))
+        if graph.nodes[gone]["kind"] != "initiator"
+        else [edge[:3] for edge in graph.out_edges(gone, keys=True, data="kind") if edge[3] == "uses"]
+    )
+    try:
+        model = treeqra.from_graph(graph)
+    except treeqra.InputError as error:  # A value that others compute with must be there.
+        assert gone in str(error)
+        return
+    known = figures(quantify(model._choice(None, None, average).model().with_blanks()))
+    expected = figures(full.run(average=average))
+    assert all(math.isnan(value) or value == same(expected[name], rel) for name, value in known.items())
+    for asked in ({"gate": next(iter(full.run().gates))}, {"consequence": full.run().chains[-1].consequence}):
+        ours, theirs = (one.cutsets(**asked, top=5000, average=average) for one in (model, full))
+        chances = {(one.initiator, *one.events): one.probability for one in theirs.cut_sets}
+        for one in ours.cut_sets:
+            assert math.isnan(one.probability) or one.probability == same(
+                chances.get((one.initiator, *one.events), one.probability), 1e-6
+            )
+        assert whole.timed or whole.tabled or ours.count >= theirs.count
+    assert "nan" not in model.draw().dot + model.draw(bow_tie=True).dot
 
 
 @pytest.mark.parametrize("check", RELATIONS, ids=lambda check: check.__name__)

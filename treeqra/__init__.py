@@ -13,7 +13,7 @@ from treeqra.errors import BudgetError, Diagnostic, InputError, RangeWarning, So
 from treeqra.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from treeqra.api import Model, fmea, load, loads
+    from treeqra.api import Model, fmea, from_graph, load, loads
 
 __all__ = [
     "BudgetError",
@@ -24,6 +24,7 @@ __all__ = [
     "SolveError",
     "TreeqraError",
     "fmea",
+    "from_graph",
     "limits",
     "load",
     "loads",

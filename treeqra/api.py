@@ -16,7 +16,7 @@ from treeqra.analysis.shared.targets import Asked
 from treeqra.compiler.overrides import Setting, Settings
 from treeqra.errors import Diagnostic, TreeqraError
 from treeqra.language.document import Document
-from treeqra.loading import check, load_model
+from treeqra.loading import check, graph_model, load_model
 from treeqra.results import PathLike
 
 if TYPE_CHECKING:
@@ -65,6 +65,29 @@ def loads(text: str, path: PathLike = "model.tree", *, tables: Mapping[str, Any]
     return Model(Document(), [Path(path)], text, tables)
 
 
+def from_graph(graph: nx.DiGraph[Any]) -> Model:
+    """Make a model from a networkx graph: a model's own, a changed copy of that, or one that you have built.
+
+    Args:
+        graph: A `DiGraph` or `MultiDiGraph`. Each node has a `kind`. An `event` or an `initiator` has a `value`, and
+            any `unit`; a `gate` has an `operator` and an edge to each input. Edges with a `state` lead on from a
+            `barrier`, and end at a `consequence`.
+
+    Returns:
+        The checked `Model`. If anything is wrong, an `InputError` names the node.
+
+    >>> import networkx as nx
+    >>> graph = nx.DiGraph([("top", "a"), ("top", "b")])
+    >>> graph.add_node("top", kind="gate", operator="and")
+    >>> graph.add_nodes_from("ab", kind="event", value=0.5)
+    >>> treeqra.from_graph(graph).run().gates
+    {'top': 0.25}
+    """
+    model = Model.__new__(Model)
+    model._base = graph_model(graph)
+    return model
+
+
 def fmea(
     path: PathLike, *, sheet: str | None = None, decimal: str | None = None, encoding: str | None = None
 ) -> results.Fmea:
@@ -89,7 +112,7 @@ def fmea(
 
 
 class Model:
-    """A checked model, from `load` or `loads`. It never changes; a question may be about a variant of it.
+    """A checked model, from `load`, `loads` or `from_graph`. It never changes; a question may be about a variant of it.
 
     An answer's attributes are the keys of its JSON. It prints as tables, and has `to_dict`, `to_pandas`, `save` and
     `plot`. Do read its `warnings`. Bad arguments raise `InputError`, and a limit that is reached `BudgetError`.
@@ -128,12 +151,15 @@ class Model:
     def graph(self) -> nx.MultiDiGraph[Any]:
         """A frozen networkx graph. A node has a `kind` and a `label`; an edge's `kind` is `starts`, `branch` or `uses`.
 
-        >>> treeqra.load("models/pump_train.tree").graph.nodes["board"]
-        {'kind': 'event', 'label': 'The switchboard is dead'}
-        """
-        from treeqra.model.graph import model_graph
+        A gate has its `operator`, and an event or an initiator its `value`. `from_graph` takes a changed copy.
 
-        return model_graph(self._base)
+        >>> nodes = treeqra.load("models/pump_train.tree").graph.nodes
+        >>> nodes["trip_fails"]["operator"], nodes["board"]["value"]
+        ('or', 0.0005)
+        """
+        from treeqra.analysis.shared.graphs import graph_of
+
+        return graph_of(self._choice(None, None).model())
 
     def _choice(
         self, case: Case, set: Settings | None, average: bool = False, deaths: str | None = None, given: Names = None
@@ -181,7 +207,7 @@ class Model:
 
         Returns:
             A `Run`, with `chains`, `consequences`, `gates` and their `frequencies`, `results`, `requirements`, and
-            `met` for them all.
+            `met` for them all. Its `graph` is the model's, with these figures on it.
 
         >>> car = treeqra.load("models/car.tree")
         >>> car.run().met, car.run(set={"frr": "1 h"}).met
@@ -189,9 +215,8 @@ class Model:
         """
         from treeqra.analysis.run import quantify
 
-        return results.Run._of(
-            quantify(self._choice(case, set, average, given=given).model(), gate, limit, case_names(by)), self.files
-        )
+        model = self._choice(case, set, average, given=given).model()
+        return results.Run._of(quantify(model, gate, limit, case_names(by)), self.files)
 
     def draw(
         self,
@@ -582,8 +607,8 @@ class Model:
         set: Settings | None = None,
         by: Names = None,
         given: Names = None,
-    ) -> results.Text:
-        """Write up the whole model for a reviewer, as one HTML page that needs nothing else.
+    ) -> results.Report:
+        """Write up the whole model for a reviewer: as an HTML page that needs nothing else, for Word, or for LaTeX.
 
         Args:
             n: The number of samples for the uncertainty.
@@ -594,16 +619,16 @@ class Model:
             given: Logic that is known to hold, such as `"a and not b"`, on which every figure is conditional.
 
         Returns:
-            A `Text`, with the page as its `text`, and `warnings` that say what it leaves out.
+            A `Report`, to `save` in any of those. Its `text` is the page, and its `warnings` say what it leaves out.
 
         >>> treeqra.load("models/starter.tree").report(n=100).save("starter.html")
         """
         from treeqra.report.contents import gather_contents
-        from treeqra.report.html import report_html
+        from treeqra.report.outline import outline_of
 
         found = gather_contents(self._base, self._choice(case, set, given=given).model(), n, seed, case_names(by))
         left_out = [Diagnostic("warning", text) for text in found.omissions]
-        return results.Text(report_html(found), found.warnings + left_out, self.files)
+        return results.Report(outline_of(found), found.warnings + left_out, self.files)
 
     def convert(self, to: str, *, case: Case = None, set: Settings | None = None) -> results.Text:
         """Write the whole model as one file.

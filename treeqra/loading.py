@@ -39,6 +39,14 @@ def load_model(
         return base_model(*gather_names(document))
 
 
+def graph_model(graph: Any) -> CheckedModel:
+    from treeqra.formats.graphs.reader import read_graph
+
+    with uncollected():
+        read_graph(document := Document(), graph)
+        return base_model(*gather_names(document))
+
+
 def base_model(names: Names, clashes: Iterable[Diagnostic]) -> CheckedModel:
     compiler = Compiler(names)
     model, problems = compiler.model()

@@ -15,9 +15,12 @@ from treeqra.analysis.shared.answer import Answer
 from treeqra.errors import Diagnostic
 from treeqra.files import refuse_to_overwrite, write_whole
 from treeqra.render.endings import refuse_other_ending
-from treeqra.render.formats import ALL_FORMATS, PICTURE_FORMATS, format_of
+from treeqra.render.formats import ALL_FORMATS, PICTURE_FORMATS, REPORT_FORMATS, format_of
 from treeqra.render.lookup import printout_of
 from treeqra.render.output import rendered
+
+if TYPE_CHECKING:
+    from treeqra.report.blocks import Outline
 
 PathLike = str | os.PathLike[str]
 
@@ -40,7 +43,7 @@ class _Shown(Answer):
         """Write the answer to a file, whole or not at all, and never over one of the model's own.
 
         Args:
-            path: Its ending picks tables (.txt, .json, .csv, .md, .xlsx) or the plot (.svg, .png, .pdf).
+            path: Its ending picks tables (.txt, .json, .csv, .md, .xlsx, .tex) or the plot (.svg, .png, .pdf).
             table: The name of one table, such as `"chains"`, to write it alone. CSV holds only one.
 
         >>> treeqra.load("models/car.tree").run().save("chains.csv", table="chains")
@@ -172,7 +175,7 @@ class Drawing:
 
 @dataclass(frozen=True)
 class Text:
-    """A report or a converted model."""
+    """A converted model."""
 
     text: str = field(repr=False)
     warnings: list[Diagnostic]
@@ -190,3 +193,42 @@ class Text:
         form = "html" if start.startswith("<!doctype html") else "xml" if start.startswith("<") else "tree"
         refuse_other_ending(Path(path), form)
         _save(path, self.text, self._inputs)
+
+
+class Report(Text):
+    """A report. Its `text` is the HTML page."""
+
+    _outline: Outline
+
+    def __init__(self, outline: Outline, warnings: list[Diagnostic], inputs: list[Path]) -> None:
+        vars(self).update(_outline=outline, warnings=warnings, _inputs=inputs)
+
+    @cached_property
+    def text(self) -> str:
+        return self.to_bytes("html").decode()
+
+    def to_bytes(self, format: str) -> bytes:
+        """The content of a report file.
+
+        Args:
+            format: `"html"`, `"docx"` for Word, or `"tex"` for its tables in LaTeX.
+
+        >>> b"booktabs" in treeqra.load("models/starter.tree").report(n=100).to_bytes("tex")
+        True
+        """
+        from treeqra.report.formats import report_bytes
+
+        return report_bytes(self._outline, format_of(Path(f"report.{format}"), REPORT_FORMATS))
+
+    def save(self, path: PathLike) -> None:
+        """Write the report to a file, whole or not at all, and never over one of the model's own.
+
+        Args:
+            path: Its ending picks Word (.docx) or LaTeX (.tex), and otherwise HTML. One such as .pdf is refused.
+
+        >>> treeqra.load("models/starter.tree").report(n=100).save("starter.docx")
+        """
+        if (ending := Path(path).suffix[1:].lower()) in REPORT_FORMATS[1:]:
+            _save(path, self.to_bytes(ending), self._inputs)
+        else:
+            super().save(path)

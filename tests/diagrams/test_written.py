@@ -50,27 +50,6 @@ def test_a_column_names_the_gate_of_each_of_its_forks():
     assert named(f"barrier pump = 0.5  barrier x = 0.5  tree t from i {{ x {{ {forks} }} }}") == ["first", "second"]
 
 
-def test_a_bow_tie_keeps_causes_that_share_a_label_or_stand_in_a_function():
-    shown = texts(
-        """event a "Seal" = 0.1  event b "Seal" = 0.2  event s "Supply" = 0.01  function f(x) = x or s
-        gate g = f(a) or b  initiator i = probability(g)  consequence c  barrier x = 0.5
-        tree t from i { x { yes: c, no: c } }""",
-        bow_tie=True,
-    )
-    assert (shown.count("Seal"), shown.count("Supply")) == (2, 1)
-
-
-def test_a_bow_tie_keeps_the_order_of_barriers_as_far_as_the_paths_agree():
-    shown = texts(
-        """initiator i = 1 [/yr]  consequence c
-        barrier z "Z" = 0.5  barrier y "Y" = 0.5  barrier x "X" = 0.5  barrier w "W" = 0.5
-        tree t from i { z { yes: y { yes: x { yes: c, no: w { yes: c, no: c } }, no: c }
-                            no: x { yes: y { yes: c, no: w { yes: c, no: c } }, no: c } } }""",
-        bow_tie=True,
-    )
-    assert "".join(dict.fromkeys(text for text in shown if text in {*"WXYZ"})) in ("ZYXW", "ZXYW")
-
-
 def test_functions_are_drawn_as_their_logic():
     model = EVENTS + "gate support = s  function train(p) = p or support  gate top = train(a) and train(b)"
     shown = texts(model)

@@ -7,6 +7,8 @@ import time
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,7 +19,7 @@ from treeqra.analysis.shared.cautions import changing_deaths, doubts_of_deaths, 
 from treeqra.analysis.shared.chains import Listed, any_chain, coverage, list_chains
 from treeqra.analysis.shared.gate_frequencies import Frequency, gate_frequencies
 from treeqra.analysis.shared.splits import Split, split_by
-from treeqra.analysis.shared.targets import Target, all_targets, evaluate, flat_names, gate_target
+from treeqra.analysis.shared.targets import Target, all_targets, evaluate, flat_names, gate_target, main_target
 from treeqra.analysis.shared.verdicts import Verdict, as_shown, slots_of, verdicts
 from treeqra.analysis.shared.worksheets import Series, Worksheet, worksheets
 from treeqra.compiler.working_copy import WorkingCopy
@@ -31,6 +33,9 @@ from treeqra.model.flow import Start
 from treeqra.model.ranging import probability_of
 from treeqra.model.terms import Num
 from treeqra.model.units import ONE
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 _WHOLE = 1e-6  # Parts that miss their whole by less are taken to be rounded.
 
@@ -74,6 +79,24 @@ class Average:
     sil: int
 
 
+class _Question:
+    """What was asked, kept for the graph. An answer that is pickled or copied leaves it behind."""
+
+    def __init__(self, model: WorkingCopy | None = None, gate: str | None = None) -> None:
+        self._model, self._gate = model, gate
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return _Question, ()
+
+    @cached_property
+    def graph(self) -> nx.MultiDiGraph[Any]:
+        from treeqra.analysis.shared.graphs import run_graph
+
+        if self._model is None:
+            raise InputError("a copy of a run has no graph", hint="take the graph first, and keep that")
+        return run_graph(self._model, self._gate)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Run(Answer):
     """`gates` hold at the moment `mission_time` whatever the `time_basis`; their means are in `averages`.
@@ -97,6 +120,14 @@ class Run(Answer):
     frequencies: dict[str, Frequency]
     worksheets: list[Worksheet] = field(repr=False, metadata=NOT_IN_JSON)
     measures_vary: bool = field(repr=False, metadata=NOT_IN_JSON)
+    main_result: str | None = field(repr=False, metadata=NOT_IN_JSON)
+    has_blanks: bool = field(repr=False, metadata=NOT_IN_JSON)
+    _question: _Question = field(repr=False, compare=False, metadata=NOT_IN_JSON)
+
+    @property
+    def graph(self) -> nx.MultiDiGraph[Any]:
+        """The model's graph, with the `probability` of each gate and branch and the `frequency` of each end."""
+        return self._question.graph
 
     @property
     def met(self) -> bool:
@@ -129,7 +160,9 @@ def quantify(
     slots += (found.slot for found in (*frequencies.values(), *(found for _, _, found in measures)))
     slots += (slot for pair in covered.values() for slot in pair or ())
     began = time.monotonic()
-    with bounded_on_failure(model, [target for target in targets if not tape.axes[target.slot]]):
+    with bounded_on_failure(
+        model, [target for target in targets if not tape.axes[target.slot] and not tape.lacking([target.slot])]
+    ):
         values = evaluate(model, slots)
     seconds = time.monotonic() - began
     outcomes = _outcomes(model, frequencies, measures, values)
@@ -179,6 +212,9 @@ def quantify(
             tape.axes[model.definitions[f"{name}.{measure}"].slot or 0] != tape.axes[mean.slot]
             for name, measure, mean in measures
         ),
+        main_result=main.name if whole and (main := main_target(model)) and main.kind == "result" else None,
+        has_blanks=tape.leaves_blanks,
+        _question=_Question(model, gate),
     )
 
 
@@ -261,7 +297,9 @@ def _overlaps(
     for chain in listed:
         sums[chain.route.end.name] += values[chain.probability] * values[chain.rate]
     for name, total in sums.items():
-        if not math.isclose(total, values[frequencies[name].slot], rel_tol=_WHOLE, abs_tol=1e-290):
+        if not math.isnan(total) and not math.isclose(
+            total, values[frequencies[name].slot], rel_tol=_WHOLE, abs_tol=1e-290
+        ):
             item = model.names.targets.get(name)
             message = f"chains that end in '{name}' can happen together, so its frequency is less than their sum"
             yield Diagnostic("warning", message, item.place if item else None)

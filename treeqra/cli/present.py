@@ -11,10 +11,12 @@ from treeqra.cli.console import say, tell_warnings
 from treeqra.cli.request import Request, command
 from treeqra.cli.watch import watch_option, watching
 from treeqra.cli.workers import sampling_options
-from treeqra.render.formats import PICTURE_FORMATS
+from treeqra.render.formats import PICTURE_FORMATS, REPORT_FORMATS
 
 if TYPE_CHECKING:
-    from treeqra.results import Drawing, Text
+    from treeqra.api import Model
+    from treeqra.errors import Diagnostic
+    from treeqra.results import Drawing
 
 
 @command(PICTURE_FORMATS, without="table")
@@ -35,12 +37,12 @@ def draw(request: Request, **given: Any) -> int:
     return request.work(lambda model: model.draw(**given, **request.choice), show)
 
 
-def _write(request: Request, text: Text) -> None:
-    request.deliver(text.text)
-    tell_warnings(text.warnings, most=None)
+def _write(request: Request, content: str | bytes, warnings: list[Diagnostic]) -> None:
+    request.deliver(content)
+    tell_warnings(warnings, most=None)
 
 
-@command(("html",), without="table")
+@command(REPORT_FORMATS, without="table")
 @sampling_options(defaults.SAMPLES, workers=False)
 @click.option(
     "--by",
@@ -50,12 +52,13 @@ def _write(request: Request, text: Text) -> None:
 )
 @watch_option
 def report(request: Request, watch: bool, **given: Any) -> int:
-    """Write everything as one offline HTML page."""
-    return watching(
-        request,
-        watch,
-        lambda: request.work(lambda model: model.report(**given, **request.choice), lambda text: _write(request, text)),
-    )
+    """Write everything as one offline HTML page or a Word file, or the tables in LaTeX."""
+
+    def written(model: Model) -> tuple[bytes, list[Diagnostic]]:
+        found = model.report(**given, **request.choice)
+        return found.to_bytes(request.form), found.warnings
+
+    return watching(request, watch, lambda: request.work(written, lambda pair: _write(request, *pair)))
 
 
 @command(("tree", "xml"), without="given table strict")
@@ -63,4 +66,7 @@ def convert(request: Request) -> int:
     """Convert between .tree and Open-PSA XML."""
     if not request.output and not request.format:
         request.format = "tree" if request.files[0].suffix.lower() == ".xml" else "xml"
-    return request.work(lambda model: model.convert(request.form, **request.choice), lambda text: _write(request, text))
+    return request.work(
+        lambda model: model.convert(request.form, **request.choice),
+        lambda text: _write(request, text.text, text.warnings),
+    )

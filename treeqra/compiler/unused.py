@@ -25,8 +25,9 @@ def unused(names: Names, used_units: set[str]) -> Iterator[Diagnostic]:
     started = {initiator.name for tree in names.all(s.Tree) for initiator in tree.initiators}
     evidence = dict.fromkeys(("param", "event", "barrier", "function", "table"), used)
     evidence |= {"consequence": ends, "tree": ends, "initiator": started, "unit": used_units}
+    own = {*names.document.named, *names.document.own}
     for item in names.document.declarations:
-        if item.name not in evidence.get(item.keyword, [item.name]) and item.place.source in names.document.named:
+        if item.name not in evidence.get(item.keyword, [item.name]) and item.place.source in own:
             hint = f"start it with: tree {item.name} from INITIATOR" if item.keyword == "tree" else ""
             yield Diagnostic("warning", f"{item.keyword} '{item.name}' {NEVER_USED}", item.place, hint)
     yield from _misspelt_measures(names, used)

@@ -1,136 +1,121 @@
-"""What a bow-tie shows: causes, the initiating event, and the barriers on the way to each consequence."""
+"""What a bow-tie shows: causes, the initiating event, and the barriers on each way to a consequence."""
 
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass
-from graphlib import CycleError, TopologicalSorter
+from typing import NamedTuple
 
 from treeqra.analysis.shared.targets import evaluate
 from treeqra.compiler.working_copy import WorkingCopy
 from treeqra.diagrams.event_tree import (
-    MOST_COLUMNS,
-    MOST_ROWS,
     Amount,
-    Question,
-    find_tree,
-    initiator_amounts,
+    ChainRow,
+    EventTree,
+    Stage,
+    event_tree,
     outcome_text,
     over_rows,
-    questions_at,
     tree_root,
 )
+from treeqra.diagrams.threats import Bar, Threat, threats
+from treeqra.engine.logic import TRUE
 from treeqra.errors import InputError
 from treeqra.language import syntax as s
-from treeqra.language.calls import uses
-from treeqra.language.writer import brief
-from treeqra.model.flow import Flow
-from treeqra.model.terms import Logical, Num
+
+_MOST_NAMED = 8
+
+
+class Way(NamedTuple):
+    chain: str
+    bars: list[Bar]
+
+
+class Wing(NamedTuple):
+    consequence: Amount
+    ways: list[Way]
 
 
 @dataclass(frozen=True)
 class BowTie:
-    """For each consequence, the states of each barrier from which it can be reached."""
-
     title: str
-    causes: list[Amount]
+    threats: list[Threat]
     knot: Amount
-    questions: list[Question]
-    consequences: list[tuple[Amount, dict[str, list[str]]]]
+    wings: list[Wing]
+    notes: list[str]
 
 
-def bow_tie(model: WorkingCopy, name: str | None = None) -> BowTie:
-    tree, flow = find_tree(model, name), model.flow
-    root, starts = tree_root(model, tree)
+def bow_tie(model: WorkingCopy, name: str | None = None, tree: EventTree | None = None) -> BowTie:
+    """`tree` spares the work, if its chains are known."""
+    tree = tree or event_tree(model, name)
+    starts = tree_root(model, tree.name)[1]
     if not starts:
-        raise InputError(f"tree '{tree}' has no initiator, so it has no bow-tie")
-    order = flow.below(root)
-    questions = questions_at(model, order)
-    ends = {flow.junctions[index].name for index in order if flow.junctions[index].kind == "end"}
-    if len(questions) > MOST_COLUMNS or len(ends) > MOST_ROWS:
-        raise InputError(f"a bow-tie shows at most {MOST_COLUMNS} barriers and {MOST_ROWS} consequences")
-    states: dict[str, dict[str, list[str]]] = {name: {} for name in flow.frequencies if name in ends}
-    onward: dict[int, set[str]] = {}
-    for index in reversed(order):
-        junction = flow.junctions[index]
-        onward[index] = {end for edge in junction.edges for end in onward[edge.to]} or {junction.name}
-        for edge in junction.edges if junction.kind != "link" else ():
-            for end in onward[edge.to]:
-                listed = states[end].setdefault(junction.name, [])
-                listed += [edge.state] * (edge.state not in listed)
+        raise InputError(f"tree '{tree.name}' has no initiator, so it has no bow-tie")
+    by_end = defaultdict[str, list[ChainRow]](list)
+    for path in tree.paths:
+        by_end[path.end].append(path)
+    harmless = _harmless(model, [end for end, paths in by_end.items() if paths[0].kind != "tree"])
+    ends = [end for end in by_end if end not in harmless]
     chances = {
-        end: over_rows(model, starts, {one: flow.chances[one][end] for one in starts}.__getitem__) for end in states
+        end: over_rows(model, starts, {one: model.flow.chances[one][end] for one in starts}.__getitem__)
+        for end in ends
+        if by_end[end][0].kind != "tree"
     }
-    causes = _causes(model, starts[0].initiator) if len(starts) == 1 else []
-    values = evaluate(
-        model,
-        [
-            *(slot for slot in chances.values() if slot is not None),
-            *(start.rate.slot for start in starts),
-            *(found.slot for _, found in causes),
-        ],
+    factors = [cause.factor for start in starts for cause in start.causes if cause.onset]
+    values = evaluate(model, [*factors, *(slot for slot in chances.values() if slot is not None)])
+    whole = 1.0 if tree.whole is None else tree.whole
+
+    def wing(end: str) -> Wing:
+        slot, paths = chances.get(end), by_end[end]
+        figure = None if slot is None or values.is_blank(slot) else float(values[slot]) * whole
+        text = f"goes on in: {paths[0].outcome}" if paths[0].kind == "tree" else paths[0].outcome
+        return Wing(Amount(text, figure, tree.unit or ""), [Way(path.name, _bars(path.stages)) for path in paths])
+
+    is_scaled = model.tape.evidence.literal == TRUE and any(x != 1 for slot in factors for x in values.rows(slot))
+    unharmed = "; ".join(outcome_text(model, end) for end in harmless[:_MOST_NAMED]) + "; ..." * bool(
+        harmless[_MOST_NAMED:]
     )
-    initiators, whole = initiator_amounts(model, starts, values)
-    left = [Amount(text, float(found.unit.show(values[found.slot])), str(found.unit)) for text, found in causes]
-    knot = (
-        initiators[0]
-        if len(starts) == 1
-        else (whole or Amount("", math.nan, ""))._replace(text=outcome_text(model, tree))
-    )
-    rate, unit = (whole.value, whole.unit) if whole else (1.0, "")
-    right = [
-        (
-            Amount(
-                outcome_text(model, end),
-                math.nan if (slot := chances[end]) is None else rate * float(values[slot]),
-                unit,
-            ),
-            asked,
-        )
-        for end, asked in states.items()
-    ]
+    notes = {
+        f"Not drawn, as no harm is given for them: {unharmed}.": harmless,
+        f"Only the first {len(tree.paths)} of {tree.count:,} chains are drawn.": len(tree.paths) < tree.count,
+        "A consequence has its probability after the initiating event.": tree.unit is None,
+        "The initiating event has a further factor, which the causes' figures lack.": is_scaled,
+    }
+    knot = tree.initiators[0] if len(starts) == 1 else Amount(tree.title, tree.whole, tree.unit or "")
     return BowTie(
-        outcome_text(model, tree),
-        initiators if len(starts) > 1 else left,
+        tree.title,
+        threats(model, starts),
         knot,
-        [questions[name] for name in _asking_order(flow, order)],
-        right,
+        list(map(wing, ends)),
+        [text for text, applies in notes.items() if applies],
     )
 
 
-def _asking_order(flow: Flow, order: list[int]) -> list[str]:
-    """Each barrier after all that come before it on some path, as far as the paths agree."""
-    before, following = dict[str, dict[str, None]](), dict[int, set[str]]()
-    for index in reversed(order):
-        junction = flow.junctions[index]
-        following[index] = {name for edge in junction.edges for name in following[edge.to]}
-        if junction.kind in ("fork", "given"):
-            before.setdefault(junction.name, {})
-            for name in following[index]:
-                before[name][junction.name] = None
-            following[index] = {junction.name}
-    while True:
-        try:
-            return list(TopologicalSorter(before).static_order())
-        except CycleError as disagreement:
-            first, second = disagreement.args[1][:2]
-            del before[second][first]
+def _harmless(model: WorkingCopy, ends: list[str]) -> list[str]:
+    """Where no consequence has a measure, nothing tells the harmful ones from the others."""
+    items = {end: model.names.targets.get(end) for end in ends}
+    sizes = {
+        end: [model.definitions[f"{end}.{entry.name}"].slot or 0 for entry in item.entries]
+        if isinstance(item, s.Consequence)
+        else []
+        for end, item in items.items()
+    }
+    values = evaluate(model, [slot for own in sizes.values() for slot in own])
+    harmless = [end for end, own in sizes.items() if not any(any(values.rows(slot)) for slot in own)]
+    return harmless if len(harmless) < len(ends) else []
 
 
-def _causes(model: WorkingCopy, initiator: str) -> list[tuple[str, Num]]:
-    """What the initiator is computed from; a gate stands for its own inputs."""
-    found: dict[str, tuple[str, Num]] = {}
-    for name in _named_in(model, initiator):
-        for part in _named_in(model, name) if name in model.gates else [name]:
-            term = model.definitions[part].term
-            if isinstance(term, Num) or (isinstance(term, Logical) and term.slot is None):
-                number = term if isinstance(term, Num) else Num(model.tape.probability(term.literal))
-                if not model.tape.axes[number.slot]:
-                    found[part] = model.label(part) or brief(s.Name(model.definitions[part].place, part)), number
-    return list(found.values())[:MOST_ROWS]
-
-
-def _named_in(model: WorkingCopy, name: str) -> list[str]:
-    value = model.definitions[name].value
-    named = uses(value.parts() if value else [], model.names.functions)
-    return [part for part in named if part in model.definitions and part != name]
+def _bars(stages: list[Stage]) -> list[Bar]:
+    """A fan over all states, or a condition that always holds, stands in nobody's way."""
+    return [
+        Bar(
+            one.question.text,
+            f"any of {one.fan:,}" if one.fan else one.state,
+            one.chance,
+            one.question.gates,
+            one.varies,
+        )
+        for one in stages
+        if not ((one.fan or not one.state) and math.isclose(one.chance or 0, 1, rel_tol=1e-12))
+    ]

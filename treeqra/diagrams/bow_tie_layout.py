@@ -1,95 +1,136 @@
-"""Bow-ties: causes on the left, the initiating event in the middle, barriers and consequences on the right."""
+"""Bow-ties: causes on the left, the initiating event in the middle, consequences on the right, and bars between."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import accumulate
+from itertools import accumulate, groupby
 
-from treeqra.diagrams.bow_tie import BowTie
+from treeqra.diagrams.bow_tie import BowTie, Wing
 from treeqra.diagrams.canvas import BLUE, FAINT, LINE_HEIGHT, ORANGE, Canvas, text_width, wrap
-from treeqra.diagrams.layout import amount_lines, draw_headings, draw_title, gate_tag, heading_lines, paginate
+from treeqra.diagrams.layout import amount_lines, draw_title, gate_tag, gates_line, paginate
+from treeqra.diagrams.threats import Bar
+from treeqra.render.numbers import number
 
-_SIZE = 9.5
-_CAUSE, _FAN, _KNOT, _OUTCOME = 140.0, 34.0, 116.0, 170.0
+_SIZE, _SMALL, _LINK = 9.5, 8.5, 7.5
+_BOX, _FAN, _KNOT, _GAP = 118.0, 40.0, 108.0, 10.0
+_BAR_WIDTH, _BAR_HEIGHT = 7.0, 20.0
+_NARROWEST, _WIDEST = 62.0, 96.0
 
 
 def split_bow_tie(tie: BowTie) -> list[BowTie]:
-    """Runs of consequences that stay readable on a sheet of paper, each with the barriers that it passes."""
-    pages = paginate(tie.consequences, lambda rows: len({name for _, asked in rows for name in asked}))
+    """Runs of chains that stay readable on a sheet of paper."""
+    ways = [(index, way) for index, wing in enumerate(tie.wings) for way in wing.ways]
     return [
         replace(
-            tie, consequences=rows, questions=[q for q in tie.questions if any(q.name in asked for _, asked in rows)]
+            tie,
+            wings=[
+                Wing(tie.wings[at].consequence, [way for _, way in own])
+                for at, own in groupby(page, lambda pair: pair[0])
+            ],
         )
-        for rows in pages
+        for page in paginate(ways, lambda _: 0, 10)
     ]
 
 
 def draw_bow_tie(tie: BowTie, title: Sequence[str] = ()) -> Canvas:
-    canvas = Canvas(tie.title)
-    states = [{name: " / ".join(listed) or "given" for name, listed in asked.items()} for _, asked in tie.consequences]
-    heads = [
-        heading_lines(question, min(70, max(text_width(own.get(question.name, ""), 8.5) for own in states)) + 12)
-        for question in tie.questions
+    canvas, ways = Canvas(tie.title), [way for wing in tie.wings for way in wing.ways]
+    before, after = _columns([one.bars for one in tie.threats]), _columns([way.bars for way in ways])
+    knot_x = (_BOX + _GAP + sum(before) + _FAN) * bool(tie.threats)
+    bars_x = knot_x + _KNOT + _FAN
+    names = max(text_width(way.chain, _SMALL, True) for way in ways) + 2 * _GAP
+    box_x = bars_x + sum(after) + names
+    top = draw_title(canvas, title, box_x + _BOX)
+    causes = [amount_lines(one.cause, _BOX - 10) for one in tie.threats]
+    outcomes = [amount_lines(wing.consequence, _BOX - 10) for wing in tie.wings]
+    left = [_room(one.bars, before, _height(lines)) for one, lines in zip(tie.threats, causes, strict=True)]
+    right = [
+        _room(way.bars, after, _height(lines) / len(wing.ways))
+        for wing, lines in zip(tie.wings, outcomes, strict=True)
+        for way in wing.ways
     ]
-    left = (_CAUSE + _FAN) * bool(tie.causes)
-    x = list(accumulate([_KNOT + _FAN, *(width for _, _, width in heads), _OUTCOME + 8], initial=left))
-    headings = [(lines, link, gate_tag(q.gate)) for (lines, link, _), q in zip(heads, tie.questions, strict=True)]
-    fixed = [([text], list[str](), "") for text in ("Causes", "Initiating event", "Consequences")]
-    shown = slice(0 if tie.causes else 1, None)
-    top = (
-        draw_headings(
-            canvas, [0.0, *x][shown], [*fixed[:2], *headings, fixed[2]][shown], draw_title(canvas, title, x[-1])
-        )
-        + 8
-    )
-    causes = [amount_lines(cause, _CAUSE - 10) for cause in tie.causes]
-    outcomes = [amount_lines(outcome, _OUTCOME - 10) for outcome, _ in tie.consequences]
-    barriers = [
-        {i: wrap(own[q.name], x[i + 1] - x[i] - 22, 8.5) for i, q in enumerate(tie.questions, 1) if q.name in own}
-        for own in states
-    ]
-    knot = amount_lines(tie.knot, _KNOT - 26)[: -1 if math.isnan(tie.knot.value) else None]
-    sides = (
-        list(map(_height, causes)),
-        [max(map(_height, [lines, *own.values()])) for lines, own in zip(outcomes, barriers, strict=True)],
-    )
+    knot = amount_lines(tie.knot, _KNOT - 26)
     knot_height = max(_height(knot) * 1.45, 76)
-    height = max(knot_height, *(sum(side) + 8 * len(side) for side in sides))
+    height = max(knot_height, *(sum(map(sum, side)) for side in (left, right)))
     middle = top + height / 2
-    levels = [
-        [
-            middle - (sum(side) + 8 * len(side)) / 2 + end - size / 2 - 4
-            for end, size in zip(accumulate(h + 8 for h in side), side, strict=True)
-        ]
-        for side in sides
-    ]
-    for lines, y in zip(causes, levels[0], strict=True):
-        _labelled(canvas, 0, y, _CAUSE, lines, BLUE)
-        canvas.curve([(_CAUSE, y), (_CAUSE + _FAN / 2, y), (_CAUSE + _FAN / 2, middle), (left, middle)])
-    canvas.shape(left, middle - knot_height / 2, _KNOT, knot_height, "#fff4e0", kind="ellipse")
-    canvas.text(left + _KNOT / 2, middle, knot, "centre", _SIZE)
-    for lines, own, y in zip(outcomes, barriers, levels[1], strict=True):
-        canvas.curve([(left + _KNOT, middle), (x[1] - _FAN / 2, middle), (x[1] - _FAN / 2, y), (x[1], y)])
-        reached = x[1]
-        for column, text in own.items():
-            width, tags = x[column + 1] - x[column] - 16, gate_tag(tie.questions[column - 1].gate)
-            canvas.line((reached, y), (x[column] + 8, y))
-            canvas.shape(x[column] + 8, y - _height(text) / 2 + 2, width, _height(text) - 4, "#e6f0f7", BLUE, tags=tags)
-            canvas.text(x[column] + 8 + width / 2, y, text, "centre", 8.5, tags=tags)
-            reached = x[column] + 8 + width
-        canvas.line((reached, y), (x[-2] + 8, y))
-        _labelled(canvas, x[-2] + 8, y, _OUTCOME, lines, ORANGE)
-    note = wrap("A barrier's box holds the states from which that consequence can be reached.", x[-1], 8)
-    canvas.text(0, top + height + 4 + 5 * len(note), note, size=8, colour=FAINT)
+    for threat, lines, y in zip(tie.threats, causes, _levels(left, middle), strict=True):
+        _labelled(canvas, 0, y, _height(lines), lines, BLUE)
+        canvas.line((_BOX, y), (_BOX + _GAP, y))
+        _draw_line(canvas, threat.bars, before, _BOX + _GAP, knot_x - _FAN, y)
+        canvas.curve([(knot_x - _FAN, y), (knot_x - _FAN / 2, y), (knot_x - _FAN / 2, middle), (knot_x, middle)])
+    canvas.shape(knot_x, middle - knot_height / 2, _KNOT, knot_height, "#fff4e0", kind="ellipse")
+    canvas.text(knot_x + _KNOT / 2, middle, knot, "centre", _SIZE)
+    levels = iter(_levels(right, middle))
+    for wing, lines in zip(tie.wings, outcomes, strict=True):
+        own = [next(levels) for _ in wing.ways]
+        for way, y in zip(wing.ways, own, strict=True):
+            canvas.curve([(knot_x + _KNOT, middle), (bars_x - _FAN / 2, middle), (bars_x - _FAN / 2, y), (bars_x, y)])
+            _draw_line(canvas, way.bars, after, bars_x, box_x, y)
+            canvas.text(box_x - _GAP / 2, y - 7, way.chain, "right", _SMALL, True, FAINT)
+        _labelled(canvas, box_x, (own[0] + own[-1]) / 2, max(_height(lines), own[-1] - own[0] + 20), lines, ORANGE)
+    barred = before or after
+    key = ["Under a bar: how the accident gets past that barrier, and the chance of it after those before."] * bool(
+        barred
+    )
+    note = wrap(" ".join([*key, *tie.notes]), box_x + _BOX, 8)
+    canvas.text(0, top + height + 8 + 5 * len(note), note, size=8, colour=FAINT)
     return canvas
+
+
+def _columns(lines: Sequence[Sequence[Bar]]) -> list[float]:
+    """The width for the first bar of every line, for the second, and so on."""
+    widths = [_NARROWEST] * max(map(len, lines), default=0)
+    for bars in lines:
+        for index, bar in enumerate(bars):
+            word = max((text_width(word, _SMALL) for word in bar.text.split()), default=0)
+            wanted = max(word, text_width(bar.text, _SMALL) / 1.8, text_width(_chance(bar), _SMALL))
+            widths[index] = max(widths[index], min(wanted, _WIDEST) + 8)
+    return widths
+
+
+def _chance(bar: Bar) -> str:
+    figure = "" if bar.chance is None else "mean " * bar.varies + number(bar.chance, 3)
+    return ": ".join(filter(None, [bar.answer, figure]))
+
+
+def _texts(bar: Bar, width: float) -> tuple[list[str], list[str], list[str]]:
+    """Above the bar, under it, and in small print under that."""
+    room = width - 8
+    return wrap(bar.text, room, _SMALL), wrap(_chance(bar), room, _SMALL), gates_line(bar.gates, room)
+
+
+def _room(bars: Sequence[Bar], widths: Sequence[float], box: float) -> tuple[float, float]:
+    """Above a line, and below it."""
+    texts = [_texts(bar, width) for bar, width in zip(bars, widths, strict=False)]
+    above = max((len(name) * _SMALL * LINE_HEIGHT + _BAR_HEIGHT / 2 for name, _, _ in texts), default=12)
+    below = max(((len(a) * _SMALL + len(b) * _LINK) * LINE_HEIGHT + _BAR_HEIGHT / 2 for _, a, b in texts), default=8)
+    return max(above, box / 2) + _GAP / 2 + 2, max(below, box / 2) + _GAP / 2 + 2
+
+
+def _levels(rooms: Sequence[tuple[float, float]], middle: float) -> list[float]:
+    tops = accumulate(map(sum, rooms), initial=middle - sum(map(sum, rooms)) / 2)
+    return [upper + above for upper, (above, _) in zip(tops, rooms, strict=False)]
+
+
+def _draw_line(canvas: Canvas, bars: Sequence[Bar], widths: Sequence[float], x: float, end: float, y: float) -> None:
+    reached, half = x, _BAR_HEIGHT / 2
+    for bar, width, edge in zip(bars, widths, accumulate(widths, initial=x), strict=False):
+        centre, tags, (name, chance, link) = edge + width / 2, gate_tag(next(iter(bar.gates), None)), _texts(bar, width)
+        canvas.line((reached, y), (centre - _BAR_WIDTH / 2, y))
+        canvas.shape(centre - _BAR_WIDTH / 2, y - half, _BAR_WIDTH, _BAR_HEIGHT, BLUE, BLUE, tags=tags)
+        line, small = _SMALL * LINE_HEIGHT, _LINK * LINE_HEIGHT
+        canvas.text(centre, y - half - 2 - len(name) * line / 2, name, "centre", _SMALL, tags=tags)
+        canvas.text(centre, y + half + 2 + len(chance) * line / 2, chance, "centre", _SMALL, colour=BLUE, tags=tags)
+        below = y + half + 2 + len(chance) * line + len(link) * small / 2
+        canvas.text(centre, below, link, "centre", _LINK, colour=FAINT, tags=tags)
+        reached = centre + _BAR_WIDTH / 2
+    canvas.line((reached, y), (end, y))
 
 
 def _height(lines: list[str]) -> float:
     return len(lines) * _SIZE * LINE_HEIGHT + 9
 
 
-def _labelled(canvas: Canvas, x: float, y: float, width: float, lines: list[str], outline: str) -> None:
-    canvas.shape(x, y - _height(lines) / 2, width, _height(lines), outline=outline)
-    canvas.text(x + width / 2, y, lines, "centre", _SIZE)
+def _labelled(canvas: Canvas, x: float, y: float, height: float, lines: list[str], outline: str) -> None:
+    canvas.shape(x, y - height / 2, _BOX, height, outline=outline)
+    canvas.text(x + _BOX / 2, y, lines, "centre", _SIZE)

@@ -36,7 +36,9 @@ def diagram(
         started = list(dict.fromkeys(start.tree for start in model.flow.starts))
         notes = _others(started, "--tree") if tree is None else []
         if tie:
-            return draw_bow_tie(bow_tie(model, tree), title), notes
+            whole = bow_tie(model, tree)
+            lone = "it has no left side, which takes several initiators, or one that is frequency(GATE)"
+            return draw_bow_tie(whole, title), notes + [lone] * (not whole.threats)
         found = event_tree(model, tree, page)
         if not found.expanded:
             notes.append("the chains are too many, so linked trees are not drawn in place; draw them with --tree")

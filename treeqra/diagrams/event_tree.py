@@ -72,6 +72,7 @@ class ChainRow:
     number: int
     stages: list[Stage]
     kind: str
+    end: str
     outcome: str
     figure: float | None
     deadly: bool
@@ -84,6 +85,7 @@ class EventTree:
     name: str
     title: str
     initiators: list[Amount]
+    whole: float | None  # Their sum.
     unit: str | None
     paths: list[ChainRow]
     count: int
@@ -240,8 +242,9 @@ def event_tree(model: WorkingCopy, name: str | None = None, page: int = 1, rows:
         figure = share(*shares[number][-1])
         figure = figure * whole.value if figure and whole and whole.value is not None else figure
         deadly = end.name in sizes and max(values.rows(sizes[end.name])) > 0
-        paths.append(ChainRow(label, number, stages, kind, outcome_text(model, end.name), figure, deadly))
-    return EventTree(tree, outcome_text(model, tree), initiators, whole.unit if whole else None, paths, count, expanded)
+        paths.append(ChainRow(label, number, stages, kind, end.name, outcome_text(model, end.name), figure, deadly))
+    total, unit = (whole.value, whole.unit) if whole else (None, None)
+    return EventTree(tree, outcome_text(model, tree), initiators, total, unit, paths, count, expanded)
 
 
 def _shares(model: WorkingCopy, route: Route, starts: list[Start]) -> list[tuple[int | None, int | None]]:

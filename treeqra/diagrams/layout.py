@@ -15,13 +15,11 @@ HEAD_SIZE = 9.0
 _PAGE_ROWS, _PAGE_COLUMNS = 18, 12
 
 
-def paginate(rows: Sequence[T], columns: Callable[[list[T]], int]) -> Iterator[list[T]]:
+def paginate(rows: Sequence[T], columns: Callable[[list[T]], int], most: int = _PAGE_ROWS) -> Iterator[list[T]]:
     """Runs of rows that stay readable on a sheet of paper."""
     page: list[T] = []
     for row in rows:
-        if page and (
-            len(page) >= _PAGE_ROWS or columns([*page, row]) > max(_PAGE_COLUMNS, columns(page), columns([row]))
-        ):
+        if page and (len(page) >= most or columns([*page, row]) > max(_PAGE_COLUMNS, columns(page), columns([row]))):
             yield page
             page = []
         page.append(row)
@@ -33,9 +31,12 @@ def heading_lines(question: Question, least: float) -> tuple[list[str], list[str
     longest = max((text_width(word, HEAD_SIZE, True) for word in question.text.split()), default=0)
     width = max(least, min(longest, 84), min(text_width(question.text, HEAD_SIZE, True) / 3.2, 130))
     width = max(width, min(text_width(question.gate or "", 7.5), 76))
-    gates = ", ".join(question.gates[:3]) + ", ..." * (len(question.gates) > 3)
-    link = wrap(f"tree{'s' * (len(question.gates) > 1)}: {gates}", width, 7.5) if gates else []
-    return wrap(question.text, width, HEAD_SIZE, True), link, width + 2 * PAD
+    return wrap(question.text, width, HEAD_SIZE, True), gates_line(question.gates, width), width + 2 * PAD
+
+
+def gates_line(gates: Sequence[str], width: float) -> list[str]:
+    listed = ", ".join(gates[:3]) + ", ..." * (len(gates) > 3)
+    return wrap(f"tree{'s' * (len(gates) > 1)}: {listed}", width, 7.5) if gates else []
 
 
 def draw_headings(

@@ -19,7 +19,7 @@ _MEGABYTES_PER_CHARACTER = 2e-5
 _MEGABYTES_PER_PIXEL = 5e-6
 
 
-def picture(dot: str, form: str, longest_side: float) -> bytes:
+def picture(dot: str, form: str, longest_side: float, dpi: int = _DPI) -> bytes:
     if form == "dot":
         return dot.encode()
     need_memory(_GRAPHVIZ_MEGABYTES + len(dot) * _MEGABYTES_PER_CHARACTER)
@@ -31,7 +31,7 @@ def picture(dot: str, form: str, longest_side: float) -> bytes:
 
     graph = through_scratch_file(read)
     if form == "png":
-        dpi = min(_DPI, int(72 * _MOST_PIXELS_A_SIDE / longest_side))
+        dpi = min(dpi, int(72 * _MOST_PIXELS_A_SIDE / longest_side))
         graph.graph_attr["dpi"] = str(dpi)
         width, height = dot.rpartition('pos="')[2].partition('"')[0].split(",")  # The last node marks the corner.
         pixels = abs(float(width) * float(height)) * (dpi / 72) ** 2

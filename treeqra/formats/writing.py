@@ -15,6 +15,16 @@ from treeqra.model.ranging import axes_of
 def model_text(model: CheckedModel, term: Compile, to: str) -> tuple[str, list[Diagnostic]]:
     if to not in ("tree", "xml"):
         raise InputError(f"cannot convert to '{to}'", hint="choose from: tree, xml")
+    items = declarations_as_set(model)
+    if to == "xml":
+        text, warnings = open_psa_text(model, term, items)
+        return text, in_order([*model.warnings, *warnings])
+    sheets = model.names.document.sheets
+    tables = [Diagnostic("warning", f"keep the table '{key[0]}' beside the new file") for key in sheets]
+    return document_text(items), [*model.warnings, *tables]
+
+
+def declarations_as_set(model: CheckedModel) -> list[s.Declaration]:
     for place, name, value, _ in model.overrides:
         if name in s.mentions(s.Param(place, name, value=value)):
             raise InputError(
@@ -25,16 +35,11 @@ def model_text(model: CheckedModel, term: Compile, to: str) -> tuple[str, list[D
         if not _has_a_place(model, name):
             raise InputError(f"'{name}' is set in some rows or in all alike, which only a case can say", place)
     names = model.names
-    items = [
+    return [
         _as_set(model, item)
         for item in names.document.declarations
         if not isinstance(item, s.Title) or item is names.title
     ]
-    if to == "xml":
-        text, warnings = open_psa_text(model, term, items)
-        return text, in_order([*model.warnings, *warnings])
-    tables = [Diagnostic("warning", f"keep the table '{key[0]}' beside the new file") for key in names.document.sheets]
-    return document_text(items), [*model.warnings, *tables]
 
 
 def _as_set(model: CheckedModel, item: s.Declaration) -> s.Declaration:

@@ -19,6 +19,7 @@ class Document:
     declarations: list[s.Declaration] = field(default_factory=list)
     files: dict[Path, str] = field(default_factory=dict)
     named: list[Source] = field(default_factory=list)  # The files that the user named.
+    own: set[Source] = field(default_factory=set)  # What else the user has written for this model alone.
     folders: dict[Source, Path] = field(default_factory=dict)
     warnings: list[Diagnostic] = field(default_factory=list)
     sheets: dict[tuple[object, ...], Any] = field(default_factory=dict)  # Each is read once, for all cases.

@@ -185,10 +185,14 @@ def _names(names: Sequence[s.Name]) -> str:
     return ", ".join(spell_name(name.name) for name in names)
 
 
+def sourced_text(value: s.Value) -> str:
+    return value_text(value) + _provenance(value.provenance)
+
+
 def _value(value: s.Value | None) -> str:
     if value is None:
         return ""
-    return f" {'= ' if value.point else ''}{value_text(value)}{_provenance(value.provenance)}"
+    return f" {'= ' if value.point else ''}{sourced_text(value)}"
 
 
 def _provenance(provenance: s.Provenance) -> str:

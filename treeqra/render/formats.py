@@ -4,10 +4,11 @@ from pathlib import Path
 
 from treeqra.errors import InputError
 
-TABLE_FORMATS = ("table", "json", "csv", "md", "xlsx")
+TABLE_FORMATS = ("table", "json", "csv", "md", "xlsx", "tex")
 ALL_FORMATS = (*TABLE_FORMATS, "svg", "png", "pdf")
 PICTURE_FORMATS = ("svg", "png", "pdf", "dot")
-BINARY_FORMATS = ("xlsx", "png", "pdf")
+REPORT_FORMATS = ("html", "docx", "tex")
+BINARY_FORMATS = ("xlsx", "docx", "png", "pdf")
 _ENDINGS = {"txt": "table", "markdown": "md", "gv": "dot", "htm": "html"}
 
 

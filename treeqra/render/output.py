@@ -44,6 +44,10 @@ def rendered_printout(
         printout = Printout(printout.title, [printout.table(table)], printout.lead)
     if form == "csv":
         return spreadsheets.table_csv(printout.table())
+    if form == "tex":
+        from treeqra.render.latex import printout_latex
+
+        return printout_latex(printout)
     if form == "xlsx":
         return spreadsheets.printout_xlsx(printout, warnings or [])
     return markup.printout_markdown(printout) if form == "md" else text.printout_text(printout, width, bold)
@@ -61,7 +65,7 @@ def rendered_bounds(title: str, error: BudgetError, form: str) -> str | bytes:
     for kind, found in error.bounds.items():
         for name, (lower, upper, unit) in found.items():
             exact, ends = error.solved.get(kind, {}).get(name), list[Any]((lower, upper))
-            if form in ("table", "md"):
+            if form in ("table", "md", "tex"):
                 ends = [outward(lower, False), outward(upper, True)] if exact is None else [None, None]
             rows.append([name, kind[:-1], *ends, unit, *[exact] * bool(error.solved)])
     heads = ["Name", "Kind", "Lower bound:rate", "Upper bound:rate", "Unit", *["Exact value:rate"] * bool(error.solved)]

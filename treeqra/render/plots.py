@@ -33,7 +33,7 @@ _NO_DATES: dict[str, Any] = {
 }
 
 
-def plotted(answer: Answer, form: str, titled: bool = True, band: Band | None = None) -> bytes:
+def plotted(answer: Answer, form: str, titled: bool = True, band: Band | None = None, dpi: int = 170) -> bytes:
     """`band` goes behind an F-N curve."""
     if not hasattr(presentation(answer), "plot"):
         raise InputError("this answer has no plot", hint="write a table: json, csv, md or xlsx")
@@ -68,5 +68,5 @@ def plotted(answer: Answer, form: str, titled: bool = True, band: Band | None = 
         # Left to savefig, the layout would cost a second drawing.
         figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
         figure.set_layout_engine(None)
-        figure.savefig(out, format=form, dpi=170, metadata=_NO_DATES.get(form))
+        figure.savefig(out, format=form, dpi=dpi, metadata=_NO_DATES.get(form))
     return out.getvalue()

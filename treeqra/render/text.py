@@ -17,9 +17,12 @@ def printout_text(printout: Printout, width: int = 80, bold: bool = False) -> st
         return [f"\x1b[1m{line}\x1b[0m" if bold else line for line in _wrap(printable(text), width)]
 
     lines = title(printout.title) + [line for text in printout.lead for line in _wrap(printable(text), width)]
-    for table in printout.tables:
+    for table in sorted(
+        printout.tables, key=lambda one: printout.last.index(one.key) if one.key in printout.last else -1
+    ):
         if table.rows:
             lines += ["", *(title(table.title) if table.title else ()), *_table(table, width)]
+    lines += [""] * bool(printout.closing) + [line for text in printout.closing for line in title(text)]
     return "\n".join(line.rstrip() for line in lines) + "\n"
 
 
@@ -61,6 +64,13 @@ def _table(table: Table, width: int) -> Iterator[str]:
             groups.append([first])
         groups[-1].append(index)
     for group in groups:
+        filled = {index: [row for row in rows if row[index]] for index in group[1:]}
+        if group is not groups[0] and not units and 2 * sum(map(len, filled.values())) <= len(rows) * len(filled):
+            for index, own in filled.items():  # As a table, this would be mostly empty.
+                yield from _wrap(
+                    f"{headings[index]}: {', '.join(f'{row[index]} for {row[first]}' for row in own)}.", width
+                )
+            continue
         group += units
         widths = {index: least[index] for index in group}
         spare = width - sum(widths.values()) - len(_GAP) * (len(group) - 1)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -16,6 +17,7 @@ from treeqra.analysis.risk import Risk, risk
 from treeqra.analysis.run import Run, quantify
 from treeqra.analysis.sample import Sample, sample
 from treeqra.analysis.sensitivity import Sensitivity, sensitivity
+from treeqra.analysis.shared.blanks import known_part, unjudged, with_judged
 from treeqra.analysis.shared.cases import Choice, case_name
 from treeqra.analysis.shared.splits import Split, split_by, splittable
 from treeqra.analysis.shared.targets import Asked, main_target
@@ -27,7 +29,8 @@ from treeqra.diagrams.fault_tree import Box, fault_tree_pages
 from treeqra.errors import BudgetError, Diagnostic, InputError
 from treeqra.evaluation.sampling import check_sampling
 from treeqra.language import syntax as s
-from treeqra.model.checked import CheckedModel
+from treeqra.model.checked import CheckedModel, Requirement
+from treeqra.report.words import Words
 
 T = TypeVar("T")
 _MOST_TREES = 12
@@ -44,6 +47,9 @@ class Contents:
     """`omissions` says what was left out, and why."""
 
     run: Run
+    words: Words
+    missing: list[str]
+    unjudged: list[tuple[Requirement, list[str]]]
     source: str | None
     risk: Risk | None
     splits: dict[str, list[Split]]
@@ -66,10 +72,16 @@ class Contents:
     warnings: list[Diagnostic]
     omissions: list[str]
 
+    def drawn(self, tree: str, number: int) -> tuple[str, int] | None:
+        """A chain, if a diagram shows it."""
+        is_drawn = any(other.name == tree and other.expanded and number <= len(other.paths) for other in self.trees)
+        return (tree, number) if is_drawn else None
+
 
 def gather_contents(base: CheckedModel, model: WorkingCopy, n: int, seed: int, by: Sequence[str] = ()) -> Contents:
     check_sampling(n, seed)
-    run = quantify(model)
+    strict, model = model, model.with_blanks()
+    run, known = quantify(with_judged(model)), known_part(strict)
     omissions: list[str] = []
 
     def part(what: str, work: Callable[..., T], *arguments: object, **options: object) -> T | None:
@@ -102,13 +114,14 @@ def gather_contents(base: CheckedModel, model: WorkingCopy, n: int, seed: int, b
     pages, undrawn = part("the fault-tree diagrams", fault_tree_pages, model, gates, _MOST_PAGES) or ([], 0)
     if undrawn:
         omissions.append(f"After {_MOST_PAGES} fault-tree pages, {undrawn:,} transfers are not drawn; use draw --gate.")
-    target, uncertain = main_target(model), bool(model.tape.draws)
+    target, uncertain = main_target(known), bool(model.tape.draws)
+    target = None if target and known.tape.lacking([target.slot]) else target
     if uncertain and n * (len(model.tape.steps) + model.tape.width() // _ROWS_FOR_A_STEP) > _MOST_SAMPLED_VALUES:
         omissions.append("Left out the uncertainty: the model is too big for so many samples; ask for fewer with -n.")
         uncertain = False
-    splits = {name: split_by(model, [name]) for name in by}
-    for name in () if by else splittable(model):
-        splits[name] = part(f"the split by {name}", split_by, model, [name]) or []
+    splits = {name: split_by(strict, [name]) for name in by}
+    for name in () if by else splittable(strict):
+        splits[name] = part(f"the split by {name}", split_by, strict, [name]) or []
     cases = first(list(model.names.cases), _MOST_CASES, "cases")
     document = model.names.document
 
@@ -121,29 +134,42 @@ def gather_contents(base: CheckedModel, model: WorkingCopy, n: int, seed: int, b
             for case in cases
             if case not in model.cases
         }
-        return compare({case_name(model): model} | others)
+        return compare({case_name(model): strict} | others)
 
     found = Contents(
         run=run,
+        words=Words(model),
+        missing=list(dict.fromkeys(one.name for one in model.tape.missing.values())),
+        unjudged=unjudged(model),
         source=model.names.title.provenance.source if model.names.title else None,
-        risk=part("the risk to life", risk, model, run=run) if model.fatalities else None,
+        risk=part("the risk to life", risk, with_judged(strict), run=run) if model.fatalities else None,
         splits=splits,
         by=by,
         trees=trees,
-        bow_ties=[tie for name in started if (tie := part(f"the bow-tie of {name}", bow_tie, model, name))],
+        bow_ties=[
+            tie
+            for tie in (
+                part(f"the bow-tie of {tree.name}", bow_tie, model, tree=tree)
+                for tree in trees
+                if _has_causes(model, tree.name)
+            )
+            if tie and tie.threats
+        ],
         fault_pages=pages,
         gates={
             gate: (
                 part(f"the cut sets of {gate}", cut_sets, model, Asked(gate), exact=run.gates[gate]),
-                part(f"the importance for {gate}", importance, model, Asked(gate)),
+                None
+                if math.isnan(run.gates[gate])
+                else part(f"the importance for {gate}", importance, strict, Asked(gate)),
             )
             for gate in gates
         },
-        barriers=part("the barriers' importance", importance, model, Asked())
+        barriers=part("the barriers' importance", importance, known, Asked())
         if target and target.kind == "result" and started
         else None,
-        sample=part("the uncertainty", sample, model, n, seed) if uncertain else None,
-        sensitivity=part("the sensitivity", sensitivity, model)
+        sample=part("the uncertainty", sample, known, n, seed) if uncertain else None,
+        sensitivity=part("the sensitivity", sensitivity, known)
         if target and (uncertain or target.kind == "result")
         else None,
         cases=part("the cases", side_by_side) if set(cases) - set(model.cases) else None,
@@ -160,6 +186,11 @@ def gather_contents(base: CheckedModel, model: WorkingCopy, n: int, seed: int, b
     answers = (run, found.sample, found.sensitivity, found.cases, found.barriers)
     found.warnings.extend(dict.fromkeys(warning for answer in answers if answer for warning in answer.warnings))
     return found
+
+
+def _has_causes(model: WorkingCopy, tree: str) -> bool:
+    starts = [start for start in model.flow.starts if start.tree == tree]
+    return len(starts) > 1 or any(start.causes for start in starts)
 
 
 def _described(case: s.Declaration) -> str:

@@ -60,6 +60,7 @@ for (const table of all("table")) {
   if (table.tBodies[0].rows.length < 9) continue;
   const filter = Object.assign(document.createElement("input"), { type: "search", className: "filter", placeholder: "Filter rows", ariaLabel: "Filter rows" });
   filter.addEventListener("input", () => {
+    table.closest(".long")?.querySelector("details").setAttribute("open", "");
     const words = filter.value.toLowerCase().split(/\s+/);
     for (const line of table.tBodies[0].rows) {
       const text = [...line.cells].map((cell) => cell.textContent).join(" ").toLowerCase();

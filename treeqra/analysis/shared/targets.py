@@ -96,7 +96,7 @@ def all_targets(model: WorkingCopy) -> list[Target]:
     return [
         *(result_target(model, name) for name in model.results),
         *(consequence_target(model, name) for name in model.flow.frequencies if name != s.IGNORE),
-        *(gate_target(model, name) for name in model.names.top_gates),
+        *(gate_target(model, name) for name in model.names.top_gates if name in model.gates),
     ]
 
 

@@ -68,8 +68,11 @@ def _change(row: Row) -> str:
 
 def plot(found: Comparison, figure: Any) -> None:
     rows = found.results or found.consequences or found.gates
-    shown = ([pair for pair in rows.items() if pair[1].changed] or list(rows.items()))[:6]
-    figure.set_figheight(0.5 + (len(shown) + 1) // 2 * (0.9 + 0.24 * len(found.columns)))
+    shown = ([pair for pair in rows.items() if pair[1].changed] or list(rows.items()))[
+        : 6 if len(found.columns) < 7 else 4
+    ]
+    each = 0.24 if max(map(len, found.columns)) <= 30 else 0.3
+    figure.set_figheight(0.5 + (len(shown) + 1) // 2 * (0.9 + each * len(found.columns)))
     for index, (name, row) in enumerate(shown, 1):
         axes, values = (
             figure.add_subplot((len(shown) + 1) // 2, min(len(shown), 2), index),
@@ -80,7 +83,7 @@ def plot(found: Comparison, figure: Any) -> None:
             bars, ["absent" if value is None else number(value, 3) for value in row.values], padding=3, fontsize=8
         )
         named = found.columns if index % 2 else []  # The right-hand panels share the names on the left.
-        axes.set_yticks(range(len(named)), [literal(column, 22) for column in named])
+        axes.set_yticks(range(len(named)), [literal(column, 30) for column in named])
         axes.set(title=axis_label(name, row.unit, 34), xmargin=0.35, ylim=(len(values) - 0.4, -0.6))
         axes.grid(visible=False)
         axes.xaxis.set_visible(False)

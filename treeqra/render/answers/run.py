@@ -8,9 +8,9 @@ from typing import Any
 from treeqra.analysis.run import Run
 from treeqra.analysis.shared.answer import Figure
 from treeqra.errors import InputError
-from treeqra.render.answers.common import requirements_table, title_of
+from treeqra.render.answers.common import deciding, requirements_table, title_of
 from treeqra.render.answers.rows import plot_splits, split_table, worksheet_tables
-from treeqra.render.numbers import count
+from treeqra.render.numbers import count, with_unit
 from treeqra.render.table import Column, Printout, Table, columns
 
 _MOST_NAMED = 5
@@ -82,7 +82,18 @@ def printout(run: Run) -> Printout:
         requirements_table(run.requirements),
     ]
     empty = not any(table.rows for table in tables)
-    return Printout(title_of(run), tables, ["There is no tree, gate or result to quantify."] * empty, "by")
+    for table in tables:
+        table.blanks = run.has_blanks
+    lead = ["There is no tree, gate or result to quantify."] * empty
+    return Printout(title_of(run), tables, lead, list(_closing(run)), ("results", "requirements"), "by")
+
+
+def _closing(run: Run) -> Iterator[str]:
+    if main := run.results.get(run.main_result or ""):
+        yield f"{main.label or run.main_result}: {with_unit(main.value, main.unit)}"
+    missed = [verdict.label or verdict.requirement for verdict, _ in deciding(run.requirements) if not verdict.met]
+    if run.requirements:
+        yield f"NOT MET: {'; '.join(missed)}" if missed else "Every requirement is met."
 
 
 def plot(run: Run, figure: Any) -> None:

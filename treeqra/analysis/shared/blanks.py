@@ -1,0 +1,42 @@
+"""The part of a model whose figures need no value that is still missing."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from treeqra.compiler.working_copy import WorkingCopy
+from treeqra.model.checked import Requirement
+from treeqra.model.ranging import probability_of
+
+
+def unjudged(model: WorkingCopy) -> list[tuple[Requirement, list[str]]]:
+    """The requirements that need missing values, each with their names."""
+    lacking = ((need, model.tape.lacking([need.slot])) for need in model.requirements)
+    return [(need, list(dict.fromkeys(one.name for one in missing))) for need, missing in lacking if missing]
+
+
+def with_judged(model: WorkingCopy) -> WorkingCopy:
+    """A blank must never pass for a verdict."""
+    waiting = [need for need, _ in unjudged(model)]
+    return (
+        replace(model, requirements=[need for need in model.requirements if need not in waiting]) if waiting else model
+    )
+
+
+def known_part(model: WorkingCopy) -> WorkingCopy:
+    """For the questions that cannot leave blanks."""
+    tape, deaths = model.tape, model.fatalities
+    if not tape.missing:
+        return model
+    frequencies = {name: found for name, found in model.flow.frequencies.items() if not tape.lacking([found.slot])}
+    return replace(
+        with_judged(model),
+        results={name: found for name, found in model.results.items() if not tape.lacking([found.slot])},
+        gates={
+            name: found
+            for name, found in model.gates.items()
+            if name not in model.names.top_gates or not tape.lacking([probability_of(tape, found)])
+        },
+        flow=replace(model.flow, frequencies=frequencies),
+        fatalities=None if deaths and tape.lacking([*deaths.frequencies, *deaths.sizes]) else deaths,
+    )

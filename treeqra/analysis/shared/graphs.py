@@ -1,0 +1,130 @@
+"""A model's graph; and that of a run, with a figure on each gate, branch and end."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from treeqra.analysis.shared.answer import ratio
+from treeqra.analysis.shared.targets import evaluate
+from treeqra.compiler.totals import totals
+from treeqra.compiler.working_copy import WorkingCopy
+from treeqra.engine.logic import TRUE
+from treeqra.errors import InputError
+from treeqra.formats.graphs.attributes import computed_text
+from treeqra.formats.graphs.writer import by_row, fork_node, model_graph, outcome_node
+from treeqra.formats.writing import declarations_as_set
+from treeqra.model.flow import Edge, Flow, Junction, Start
+from treeqra.model.ranging import probability_of
+from treeqra.model.terms import Logical, Num
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+Passing = dict[str, list[tuple[Start, int]]]
+"""By the mark of a fork or a branch: the slot of how often each initiator comes that way."""
+
+
+def graph_of(model: WorkingCopy, add_figures: Callable[[Any, WorkingCopy], None] | None = None) -> nx.MultiDiGraph[Any]:
+    import networkx as nx
+
+    model = model.with_blanks()
+    try:
+        graph = model_graph(model, declarations_as_set(model))
+    except InputError as error:
+        graph = model_graph(model, model.names.document.declarations)
+        graph.graph["unreadable"] = error.diagnostics[0].message
+    if add_figures:
+        add_figures(graph, model)
+    frozen: nx.MultiDiGraph[Any] = nx.freeze(graph)
+    return frozen
+
+
+def run_graph(model: WorkingCopy, gate: str | None) -> nx.MultiDiGraph[Any]:
+    """For the run of one `gate`, only that and its inputs have figures."""
+
+    def add_figures(graph: Any, model: WorkingCopy) -> None:
+        import networkx as nx
+
+        top = gate and model.names.owner((model.locate(gate) or (gate,))[0])
+        _add_to_nodes(graph, model, {top, *nx.descendants(graph, top)} if top else set(graph), not top)
+        if not top:
+            _add_to_branches(graph, model)
+
+    return graph_of(model, add_figures)
+
+
+def _add_to_nodes(graph: Any, model: WorkingCopy, wanted: set[Any], with_ends: bool) -> None:
+    figures: dict[tuple[str, str], Num] = {}
+    for name, found in model.definitions.items():
+        if name in wanted and found.kind in ("gate", "event") and isinstance(found.term, Logical):
+            figures[name, "probability"] = Num(probability_of(model.tape, found.term))
+        elif name in wanted and name in model.results:
+            figures[name, "value"] = model.results[name]
+    for name, number in model.flow.frequencies.items() if with_ends else ():
+        figures[outcome_node(model, name), "frequency"] = number
+    slots = {key: model.shown(number.slot) for key, number in figures.items()}
+    values = evaluate(model, slots.values())
+    for (node, key), slot in slots.items():
+        unit, attributes = figures[node, key].unit, graph.nodes[node]
+        attributes[key] = by_row(model, slot, [_known(unit.show(number)) for number in values.rows(slot)])
+        attributes.update({} if key == "probability" else {"unit": str(unit)})
+        if key == "value":
+            attributes["computed"] = computed_text(attributes[key], str(unit))
+
+
+def _add_to_branches(graph: Any, model: WorkingCopy) -> None:
+    """A branch's probability is of all that arrives at its fork, by whatever path."""
+    tape, junctions, passing = model.tape, model.flow.junctions, _passing(model)
+    forks = {index: one for index, one in enumerate(junctions) if one.kind in ("fork", "given")}
+    own = {edge.chance for one in forks.values() for edge in one.edges if edge.chance is not None}
+    own = {slot for slot in own if not tape.axes[slot] and not (model.averaged and model.means.moves(slot))}
+    values = evaluate(model, [*own, *(slot for parts in passing.values() for _, slot in parts)])
+
+    def total(mark: str) -> float:
+        alike = len({start.rate.unit.dimension for start, _ in passing[mark]}) == 1
+        return sum(float(values[slot]) for _, slot in passing[mark]) if alike else math.nan
+
+    for index, junction in forks.items():
+        branches = {
+            attributes["state"]: attributes
+            for _, _, attributes in graph.out_edges(fork_node(junction, index), data=True)
+            if attributes["kind"] == "branch"
+        }
+        for row, edge in enumerate(junction.edges):
+            taken, attributes = total(f"{index} {row}"), branches[edge.state]
+            chance = (
+                float(values[edge.chance])
+                if edge.chance is not None and edge.chance in own
+                else ratio(taken, total(f"{index}"))
+            )
+            attributes["probability"] = _known(chance)
+            for start, _ in passing[f"{index}"][:1]:
+                attributes.update(frequency=_known(start.rate.unit.show(taken)), unit=str(start.rate.unit))
+
+
+def _passing(model: WorkingCopy) -> Passing:
+    """Each fork and each branch is named like a chain, so that the totals of the tree count it."""
+    tape, marked, moved = model.tape, Flow(), list[int]()
+    for index, junction in enumerate(model.flow.junctions):
+        edges = []
+        for row, edge in enumerate(junction.edges):
+            onward = (Edge("", None, TRUE, moved[edge.to]),)
+            marked.junctions.append(Junction("link", "", junction.tree, junction.place, onward, f"{index} {row}"))
+            edges.append(edge._replace(to=len(marked.junctions) - 1))
+        marked.junctions.append(
+            junction._replace(edges=tuple(edges), chain=f"{index}" if edges else None, name=junction.name * bool(edges))
+        )
+        moved.append(len(marked.junctions) - 1)
+    passing: Passing = defaultdict(list)
+    for start in model.flow.starts:
+        for mark, chance in totals(tape, marked, start._replace(junction=moved[start.junction])).items():
+            often = tape.add("*", (start.rows, chance))
+            passing[mark] += [(start, model.shown(tape.reduced("sum", often, tape.axes[often])))] if mark else []
+    return passing
+
+
+def _known(number: float) -> float | None:
+    return None if math.isnan(number) else float(number)

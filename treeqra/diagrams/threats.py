@@ -1,0 +1,154 @@
+"""The left side of a bow-tie: what can start the accident, and the barriers that stand in its way."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from treeqra.analysis.shared.answer import ratio
+from treeqra.analysis.shared.targets import evaluate
+from treeqra.compiler.gate_frequency import GateFrequency, gate_frequency
+from treeqra.compiler.working_copy import WorkingCopy
+from treeqra.diagrams.event_tree import Amount, initiator_amounts, shown_value
+from treeqra.diagrams.written import as_gates, gate_behind, without_call
+from treeqra.engine.logic import TRUE
+from treeqra.language import syntax as s
+from treeqra.language.calls import FIGURE_FUNCTIONS
+from treeqra.language.writer import brief
+from treeqra.model.flow import Start
+from treeqra.model.ranging import probability_of
+from treeqra.model.terms import Logical, Num
+
+_MOST_BRANCHES = 24
+
+
+class Bar(NamedTuple):
+    """A barrier on a line. `chance` is that of the `answer` which lets the accident pass, given the bars before it."""
+
+    text: str
+    answer: str
+    chance: float | None
+    gates: tuple[str, ...] = ()
+    varies: bool = False
+
+
+class Threat(NamedTuple):
+    cause: Amount
+    bars: list[Bar]
+
+
+class _Branch(NamedTuple):
+    cause: s.Expression
+    barriers: tuple[s.Expression, ...] = ()
+
+
+def threats(model: WorkingCopy, starts: list[Start]) -> list[Threat]:
+    """A lone initiator with no gate behind it is the knot itself, and so there are none."""
+    found: list[Threat] = []
+    for start in starts:
+        branches = [one for logic in _gates_behind(model, start) for one in _Brancher(model).branches(logic)]
+        found += (_threat(model, branch) for branch in branches)
+        if branches and (plain := [cause.factor for cause in start.causes if not cause.onset]):
+            tape, label = model.tape, model.label(start.initiator) or start.initiator
+            slot = tape.spread(tape.total(plain), tape.axes[start.rows])
+            rest = start.rate._replace(slot=tape.reduced("sum", slot, tape.axes[slot]))
+            if (value := shown_value(evaluate(model, [rest.slot]), rest)) != 0:
+                found.append(Threat(Amount(f"{label}: other causes", value, str(rest.unit)), []))
+        elif not branches and len(starts) > 1:
+            found.append(Threat(initiator_amounts(model, [start], evaluate(model, [start.rate.slot]))[0][0], []))
+    return found
+
+
+def _gates_behind(model: WorkingCopy, start: Start) -> Iterator[s.Expression]:
+    waiting: list[s.Expression] = [s.Name(model.place_of(start.initiator), start.initiator)] if start.causes else []
+    seen = set[str]()
+    while waiting:
+        part = without_call(model, waiting.pop())
+        if isinstance(part, s.Call) and part.function == "frequency":
+            logic = FIGURE_FUNCTIONS["frequency"].bind(part)["outcome"]
+            if not model.names.has_own_frequency(logic):
+                yield logic
+                continue
+        if isinstance(part, s.Name) and part.name not in seen and (found := model.definitions.get(part.name)):
+            seen.add(part.name)
+            item = model.names.values.get(part.name)
+            values = [found.value, item.value if item and found.unchanged is not None else None]
+            waiting += (value.point for value in dict.fromkeys(values) if value and value.point)
+        waiting += reversed(part.parts())
+
+
+class _Brancher:
+    def __init__(self, model: WorkingCopy) -> None:
+        self._model = model
+
+    def branches(self, logic: s.Expression) -> list[_Branch]:
+        """A gate with a name stays whole, unless it is the only branch or opening it shows a barrier."""
+        found, at = [_Branch(logic)], 0
+        while at < len(found):
+            cause, later = found[at]
+            parts = self._parts(cause)
+            shows_more = not isinstance(cause, s.Name) or len(found) == 1 or (len(parts) == 1 and parts[0].barriers)
+            if parts and shows_more and (cause is logic or len(found) + len(parts) <= _MOST_BRANCHES):
+                found[at : at + 1] = [_Branch(one.cause, (*one.barriers, *later)) for one in parts]
+            else:
+                at += 1
+        return found
+
+    def _parts(self, logic: s.Expression) -> list[_Branch]:
+        model = self._model
+        if isinstance(logic, s.Name) and logic.name in model.gates and (value := model.definitions[logic.name].value):
+            if logic.name in s.mentions(s.Gate(logic.place, "", value=value)):  # A case builds on its earlier logic.
+                return []
+            logic = value.parts()[0]
+            if isinstance(logic, s.Name):
+                return [_Branch(logic)]
+        logic = as_gates(model, logic)
+        if not isinstance(logic, s.Operation) or logic.operator not in ("and", "or"):
+            return []
+        starting = [part for part in logic.operands if _frequency(model, part).rates.onset.rates]
+        if logic.operator == "or":
+            return list(map(_Branch, starting))
+        chances = [probability_of(model.tape, _logic(model, part)) for part in starting]
+        values = evaluate(model, chances)
+        # What lasts no time can only be a cause. With no values yet, the first is taken to be one.
+        momentary = [part for part, slot in zip(starting, chances, strict=True) if not any(values.rows(slot))]
+        starting = momentary or (starting[:1] if values.is_blank(*chances) else starting)
+        return [_Branch(cause, tuple(part for part in logic.operands if part is not cause)) for cause in starting]
+
+
+def _logic(model: WorkingCopy, expression: s.Expression) -> Logical:
+    term = model.term(expression)
+    assert isinstance(term, Logical)
+    return term
+
+
+def _frequency(model: WorkingCopy, logic: s.Expression) -> GateFrequency:
+    return gate_frequency(model.tape, _logic(model, logic), "", None)
+
+
+def _threat(model: WorkingCopy, branch: _Branch) -> Threat:
+    tape, found, failed = model.tape, _frequency(model, branch.cause), [TRUE]
+    for barrier in branch.barriers:
+        failed.append(tape.logic.all_of([failed[-1], _logic(model, barrier).literal]))
+    passing = [tape.onset(found.rates.onset._replace(after=literal)) for literal in failed]
+    axes = tape.axes[passing[-1]] or tape.axes[found.number.slot]
+    passing = [tape.reduced("sum", slot, (*axes, *tape.axes[slot])) for slot in passing]
+    alone = [probability_of(tape, _logic(model, barrier)) for barrier in branch.barriers]
+    values, bars = evaluate(model, [*passing, *alone]), []
+    for index, barrier in enumerate(branch.barriers):
+        before, after = passing[index : index + 2]
+        chance = None if values.is_blank(before, after) else ratio(values[after], values[before])
+        earlier = tape.logic.variables([found.rates.onset.gate, failed[index], tape.evidence.literal])
+        is_apart = {*earlier}.isdisjoint(tape.logic.variables([_logic(model, barrier).literal]))
+        if chance is None and is_apart and not tape.axes[alone[index]]:
+            chance = shown_value(values, Num(alone[index]))
+        gate = gate_behind(model, barrier)
+        bars.append(Bar(_text(model, barrier), "fails", chance, (gate,) if gate else ()))
+    rate = found.number._replace(slot=tape.reduced("sum", found.number.slot, tape.axes[found.number.slot]))
+    return Threat(
+        Amount(_text(model, branch.cause), shown_value(evaluate(model, [rate.slot]), rate), str(rate.unit)), bars
+    )
+
+
+def _text(model: WorkingCopy, logic: s.Expression) -> str:
+    return (model.label(logic.name) or logic.name) if isinstance(logic, s.Name) else brief(logic)

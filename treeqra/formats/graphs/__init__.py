@@ -1,0 +1,1 @@
+"""A model as a networkx graph, and back."""

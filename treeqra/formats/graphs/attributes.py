@@ -1,0 +1,57 @@
+"""What a graph's writer and its reader must agree on: operators, and the sign of a value that nobody has changed."""
+
+from __future__ import annotations
+
+from collections.abc import Container, Mapping
+from typing import Any
+
+from treeqra.errors import InputError, Place, choose_from
+from treeqra.language import syntax as s
+from treeqra.language.calls import vote
+from treeqra.language.writer import setting_text
+
+FORMULA = "formula"  # Logic that is more than one operator on names. Only the gate's text says what it is.
+_OPERATORS = ("and", "or", "xor", "not", "nand", "nor", "atleast")
+
+
+def computed_text(value: Any, unit: Any) -> str:
+    return f"{dict(value) if isinstance(value, Mapping) else setting_text(value)} {unit or ''}".strip()
+
+
+def operator_of(gate: s.Gate, values: Container[str], functions: Container[str]) -> dict[str, Any]:
+    """The attributes that say all of a gate's logic together with its edges; none if it takes more."""
+    assert gate.value
+    logic, found = gate.value.parts()[0], dict[str, Any]()
+    inputs = logic.parts()
+    if isinstance(logic, s.Name):
+        found, inputs = {"operator": "or"}, [logic]
+    elif isinstance(logic, s.Operation) and logic.operator in _OPERATORS:
+        found = {"operator": logic.operator}
+    elif isinstance(logic, s.Call) and logic.function == "atleast" and "atleast" not in functions:
+        k, inputs = vote(logic)
+        found = {"operator": "atleast", "k": int(k.text)} if isinstance(k, s.Number) and k.text.isdecimal() else {}
+    names = {part.name for part in inputs if isinstance(part, s.Name) and part.name in values}
+    return found if inputs and len(names) == len(inputs) else {}
+
+
+def logic_of(attributes: Mapping[str, Any], inputs: list[s.Expression], place: Place) -> s.Expression:
+    operator = str(attributes.get("operator") or "").lower()
+    if operator not in _OPERATORS:
+        fault = f"there is no operator '{operator}'" if operator else "a gate needs an operator"
+        raise InputError(fault, place, choose_from(operator, _OPERATORS))
+    if not inputs:
+        raise InputError("this gate has no inputs", place, "edges run from a gate to its inputs")
+    if operator == "not" and len(inputs) > 1:
+        raise InputError(f"'not' takes one input, not {len(inputs)}", place, "for none of them, write nor")
+    if operator == "atleast":
+        if "k" not in attributes:
+            raise InputError("a vote needs k, the number of inputs that make it true", place)
+        return s.Call(place, operator, [s.Number(place, _whole(attributes["k"], place)), *inputs])
+    joined = s.Operation(place, operator.removeprefix("n"), inputs) if inputs[1:] else inputs[0]
+    return s.Operation(place, "not", [joined]) if operator[0] == "n" else joined
+
+
+def _whole(k: Any, place: Place) -> str:
+    if not (text := setting_text(k).removesuffix(".0")).isdecimal():
+        raise InputError(f"k is a whole number, not {text}", place)
+    return text

@@ -1,0 +1,200 @@
+"""A model as a networkx graph that holds all of it.
+
+A node's `text` is its declaration. Its `value` is what that comes to, and `computed` the same as a text, by which the
+reader sees whether someone has changed it.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+from treeqra.errors import BudgetError
+from treeqra.evaluation.evaluator import Evaluation
+from treeqra.formats.graphs.attributes import FORMULA, computed_text, operator_of
+from treeqra.language import syntax as s
+from treeqra.language.calls import SHEET_FUNCTIONS
+from treeqra.language.writer import document_text, expression_text, sourced_text
+from treeqra.model.checked import CheckedModel
+from treeqra.model.flow import Junction
+from treeqra.model.ranging import axes_of
+from treeqra.model.terms import Logical, Num
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+_VALUED = ("event", "initiator", "param", "barrier")
+_MOST_ROWS = 10_000
+
+
+def fork_node(junction: Junction, index: int) -> str:
+    return f"{junction.tree}/{junction.name}#{index}"
+
+
+def outcome_node(model: CheckedModel, name: str) -> str:
+    return f"consequence {name}" if name in model.names.values else name
+
+
+def model_graph(model: CheckedModel, declarations: Sequence[s.Declaration]) -> nx.MultiDiGraph[Any]:
+    """Edges run from initiators through forks to consequences, and from any value to what it is made of.
+
+    The model's tape must leave blanks. The `declarations` are its own, as any case has changed them.
+    """
+    return _Writer(model, declarations).graph
+
+
+class _Writer:
+    def __init__(self, model: CheckedModel, declarations: Sequence[s.Declaration]) -> None:
+        import networkx as nx
+
+        self._model, names = model, model.names
+        self._trees = names.declared(s.Tree)
+        apart = [item for item in declarations if isinstance(item, s.Title | s.Unit | s.Require | s.Case)]
+        self.graph: nx.MultiDiGraph[Any] = nx.MultiDiGraph(
+            name=model.title, text=document_text(apart).strip(), trees={n: t.label for n, t in self._trees.items()}
+        )
+        current = {(item.keyword, item.name): item for item in declarations}
+        written = {
+            name: current.get((item.keyword, item.name), item)
+            for name, item in (*names.values.items(), *((f"{name}()", item) for name, item in names.functions.items()))
+        }
+        self._values = set(written)
+        written |= {outcome_node(model, item.name): item for item in declarations if isinstance(item, s.Consequence)}
+        for node, item in written.items():
+            self._add_declaration(node, item)
+        for name, table in names.tables.items():
+            self.graph.nodes[name].update(rows=names.dimensions[table.axis].rows, columns=tuple(table.columns))
+        self._add_values()
+        self.graph.add_edges_from((event, member, {"kind": "uses"}) for member, (event, _) in names.row_events.items())
+        for node, item in written.items():
+            self._add_uses(node, item)
+        self.graph.add_edges_from((member, group.name, {"kind": "uses"}) for member, group in names.groups.items())
+        self._add_trees()
+
+    def _add_declaration(self, node: str, item: s.Declaration) -> None:
+        self.graph.add_node(node, kind=item.keyword, label=item.label, text=document_text([item]).strip())
+        attributes, names = self.graph.nodes[node], self._model.names
+        if isinstance(item, s.Gate):
+            attributes.update(operator_of(item, names.values, names.functions) or {"operator": FORMULA})
+        if getattr(item, "sheet", None) or not SHEET_FUNCTIONS.keys().isdisjoint(s.mentions(item)):
+            attributes["folder"] = str(names.document.beside(item.place, "").absolute())
+
+    def _add_uses(self, node: str, item: s.Declaration) -> None:
+        for used in dict.fromkeys(map(self._model.names.owner, s.mentions(item))):
+            targets = (target for target in (used, f"{used}()") if target in self._values)
+            self.graph.add_edges_from((node, target, {"kind": "uses"}) for target in targets)
+
+    def _add_values(self) -> None:
+        model, tape, slots = self._model, self._model.tape, {}
+        for name, found in model.definitions.items():
+            if name in model.names.values and (axes := axes_of(tape, found.term)):
+                self.graph.nodes[name]["ranges"] = tuple(tape.dimensions.names(axes))
+            if name in model.names.values and found.kind in _VALUED and (slot := self._slot(name)) is not None:
+                slots.update({name: slot} if tape.size(slot) <= _MOST_ROWS else {})
+        values = None
+        with suppress(BudgetError):
+            values = Evaluation(tape, slots.values(), raising=False)
+        if values is None:
+            unsolved = tape.needing_logic(range(len(tape.steps)))
+            values = Evaluation(tape, [slot for slot in slots.values() if slot not in unsolved], raising=False)
+        for name, slot in slots.items():
+            term, numbers = model.definitions[name].term, values.rows(slot) if slot in values.values else [math.nan]
+            is_truth = isinstance(term, Logical) and term.slot == slot
+            shown = [
+                None if math.isnan(x) else bool(x) if is_truth else term.unit.show(x) if isinstance(term, Num) else x
+                for x in numbers
+            ]
+            value = by_row(model, slot, shown)
+            unit = str(term.unit) if isinstance(term, Num) else ""
+            self.graph.nodes[name].update(value=value, unit=unit, computed=computed_text(value, unit))
+
+    def _slot(self, name: str) -> int | None:
+        """For a member of a group, that of its total."""
+        model, found = self._model, self._model.definitions[name]
+        if name in model.names.groups and found.slot is None:
+            return int(model.compiled[f"group {model.names.groups[name].name}"][name].total)
+        if found.kind == "event" and found.slot is None and not found.value:
+            return next((slot for slot, one in model.tape.missing.items() if one[:2] == ("event", name)), None)
+        return found.slot
+
+    def _add_trees(self) -> None:
+        model, graph, flow = self._model, self.graph, self._model.flow
+        written = dict(self._written())
+        for index, junction in enumerate(flow.junctions):
+            node, here = fork_node(junction, index), written.get(index)
+            if junction.kind == "end" and junction.name == s.IGNORE:
+                graph.add_node(outcome_node(model, s.IGNORE), kind="ignore", label=None)
+            if not isinstance(here, s.Fork | s.Given):
+                continue
+            barrier = junction.name if junction.kind == "fork" else None
+            graph.add_node(
+                node, kind=junction.kind, label=model.label(junction.name), barrier=barrier, tree=junction.tree
+            )
+            graph.add_edges_from([(node, barrier, {"kind": "uses"})] if barrier else [])
+            if isinstance(here, s.Given):
+                graph.nodes[node]["value"] = expression_text(here.condition)
+                self._add_uses(node, s.Gate(junction.place, node, value=s.Value(here.condition)))
+            else:
+                entries = [s.Entry(branch.place, branch.state, branch.value) for branch in here.branches]
+                self._add_uses(node, s.Barrier(junction.place, node, entries=entries))
+            for edge, (value, then) in zip(junction.edges, _onward(here), strict=True):
+                target, passed = self._arrival(edge.to, then)
+                own = {"value": _written_value(value)} if value else {}
+                graph.add_edge(node, target, kind="branch", state=edge.state, **passed, **own)
+        for start in flow.starts:
+            target, passed = self._arrival(start.junction, self._trees[start.tree].root)
+            graph.add_edge(start.initiator, target, kind="starts", tree=start.tree, **passed)
+
+    def _written(self) -> Iterator[tuple[int, s.Node]]:
+        """Each junction, with what was written for it."""
+        flow, seen = self._model.flow, set[int]()
+        waiting = [(root, self._trees[tree].root) for tree, root in flow.roots.items()]
+        waiting += ((start.junction, self._trees[start.tree].root) for start in flow.starts)
+        while waiting:
+            index, node = waiting.pop()
+            while isinstance(node, s.Set):
+                node = node.then
+            if index not in seen:
+                seen.add(index)
+                yield index, node
+                edges = flow.junctions[index].edges
+                if isinstance(node, s.Leaf):
+                    waiting += ((edge.to, self._trees[node.target].root) for edge in edges)
+                else:
+                    waiting += ((edge.to, then) for edge, (_, then) in zip(edges, _onward(node), strict=True))
+
+    def _arrival(self, index: int, node: s.Node) -> tuple[str, dict[str, Any]]:
+        """The next fork or end; and the chain's name, house events and further trees that lie on the way."""
+        junctions, sets, leaves = self._model.flow.junctions, {}, []
+        while isinstance(node, s.Set | s.Leaf):
+            if isinstance(node, s.Set):
+                sets[node.event], node = node.state, node.then
+                continue
+            leaves.append(junctions[index])
+            if junctions[index].kind == "end":
+                break
+            index, node = junctions[index].edges[0].to, self._trees[node.target].root
+        last = junctions[index]
+        passed = {"sets": sets, "through": [[leaf.tree, leaf.chain] for leaf in leaves[1:]]}
+        return (
+            outcome_node(self._model, last.name) if last.kind == "end" else fork_node(last, index),
+            {"chain": leaves[0].chain if leaves else None} | {key: found for key, found in passed.items() if found},
+        )
+
+
+def by_row(model: CheckedModel, slot: int, values: Sequence[Any]) -> Any:
+    """One value, or a mapping from the rows' names."""
+    axes = model.tape.axes[slot]
+    rows: Mapping[str, Any] = dict(zip(map(".".join, model.tape.dimensions.labels(axes)), values, strict=False))
+    return rows if axes else values[0]
+
+
+def _onward(node: s.Fork | s.Given) -> list[tuple[s.Value | None, s.Node]]:
+    return [(None, node.then)] if isinstance(node, s.Given) else [(one.value, one.then) for one in node.branches]
+
+
+def _written_value(value: s.Value) -> float | str:
+    text = sourced_text(value)
+    return (1 if s.is_one(value) else float(text)) if text == getattr(value.point, "text", None) else text

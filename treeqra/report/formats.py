@@ -1,0 +1,31 @@
+"""A report in whichever format is asked for."""
+
+from __future__ import annotations
+
+from treeqra.render.table import Table, columns
+from treeqra.report.blocks import Items, Judgement, Listing, Outline
+
+
+def report_bytes(outline: Outline, form: str) -> bytes:
+    if form == "docx":
+        from treeqra.report.word import report_docx
+
+        return report_docx(outline)
+    if form == "tex":
+        return _latex(outline).encode()
+    from treeqra.report.html import report_html
+
+    return report_html(outline).encode()
+
+
+def _latex(outline: Outline) -> str:
+    """The tables alone, with the verdicts as the first. Warnings become comments."""
+    from treeqra.render.latex import tables_latex
+
+    blocks = [block for section in outline.sections for block in section.blocks]
+    verdicts = [[one.title, one.word, " ".join(one.lines)] for one in blocks if isinstance(one, Judgement)]
+    tables = [Table("verdicts", "Verdicts", columns("Requirement", "Verdict", "Margin"), verdicts)]
+    tables += (block.table for block in blocks if isinstance(block, Listing))
+    warned = (block for section in outline.sections if section.anchor == "warnings" for block in section.blocks)
+    warnings = [f"Warning: {text}" for block in warned if isinstance(block, Items) for _, text in block.items]
+    return tables_latex([outline.title, *warnings], tables)

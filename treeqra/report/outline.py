@@ -1,0 +1,255 @@
+"""What a report says, section by section. Every format is written from this."""
+
+from __future__ import annotations
+
+import shlex
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TypeVar
+
+from treeqra.analysis.cut_sets import CutSets
+from treeqra.analysis.sample import Band, Sample
+from treeqra.analysis.shared.answer import Answer
+from treeqra.analysis.shared.splits import Split
+from treeqra.diagrams.bow_tie_layout import draw_bow_tie, split_bow_tie
+from treeqra.diagrams.canvas import Canvas
+from treeqra.diagrams.event_tree_layout import draw_event_tree, split_event_tree
+from treeqra.diagrams.fault_tree_layout import draw_fault_tree
+from treeqra.diagrams.pictures import picture
+from treeqra.errors import first_few
+from treeqra.render import numbers
+from treeqra.render.answers.common import title_of
+from treeqra.render.answers.rows import split_table
+from treeqra.render.plots import plotted
+from treeqra.render.table import Table
+from treeqra.report import tables
+from treeqra.report.blocks import Block, Heading, Items, Listing, Outline, Paragraph, Picture, Reproduction, Section
+from treeqra.report.contents import Contents
+from treeqra.report.tables import in_words, tables_of
+from treeqra.report.verdict import verdict_blocks
+from treeqra.report.words import rekeyed
+from treeqra.version import __version__
+
+T = TypeVar("T")
+_DOTS_PER_INCH = 300
+_TOP_ROWS, _TOP_INPUTS, _SPLIT_ROWS = 10, 14, 40
+_NO_SPREAD = 1e-12  # Rounding alone moves a figure by less.
+_CLICKS = (
+    "Click a chain to light up its path, or a linked barrier to reach its fault tree. "
+    "Drag to pan; Ctrl and the wheel zoom."
+)
+
+
+def outline_of(found: Contents) -> Outline:
+    inputs = tables.inputs(found.inputs, found.missing, found.words)
+    sections = [
+        ("verdict", "Verdict", verdict_blocks(found, inputs)),
+        ("societal", "F-N curve", _societal(found)),
+        ("event-trees", "Event trees", _event_trees(found)),
+        ("bow-ties", "Bow-ties", _bow_ties(found)),
+        ("splits", "Where it comes from", _splits(found)),
+        ("chains", "Chains", _chains(found)),
+        ("fault-trees", "Fault trees", _fault_trees(found)),
+        ("uncertainty", "Uncertainty", _uncertainty(found)),
+        ("cases", "Cases", _cases(found)),
+        ("inputs", "Inputs", map(Listing, inputs.values())),
+        ("warnings", "Warnings", _warnings(found)),
+        ("reproduce", "To reproduce", _reproduction(found)),
+    ]
+    filled = [Section(anchor, title, list(blocks)) for anchor, title, blocks in sections]
+    return Outline(
+        title_of(found.run), f"After {found.source}" * bool(found.source), [one for one in filled if one.blocks]
+    )
+
+
+def _diagram(canvas: Canvas, caption: str, tree: str = "") -> Picture:
+    longest = max(canvas.width, canvas.height)
+    return Picture(
+        caption, partial(picture, canvas.dot(), longest_side=longest, dpi=_DOTS_PER_INCH), canvas.width, tree
+    )
+
+
+def _plot(answer: Answer, caption: str, band: Band | None = None) -> Picture:
+    return Picture(caption, partial(plotted, answer, titled=False, band=band, dpi=_DOTS_PER_INCH))
+
+
+def _captioned(title: str, parts: list[T]) -> list[tuple[str, T]]:
+    return [(title + f", part {i} of {len(parts)}" * (len(parts) > 1), part) for i, part in enumerate(parts, 1)]
+
+
+def _societal(found: Contents) -> Iterator[Block]:
+    if (risk := found.risk) and risk.fn_curve:
+        yield _plot(risk, "How often N or more people die", found.sample.fn_band if found.sample else None)
+        own = tables_of(risk)
+        if "criteria" in own:
+            yield Listing(in_words(own["criteria"], "F-N criteria", {"Criterion": found.words.value}))
+        yield Listing(replace(own["figures"], title="Risk to life"))
+
+
+def _event_trees(found: Contents) -> Iterator[Block]:
+    yield from [Paragraph(_CLICKS, "hint")] * bool(found.trees)
+    for tree in found.trees:
+        for caption, paths in _captioned(tree.title, split_event_tree(tree)):
+            yield _diagram(draw_event_tree(tree, paths), caption, tree.name * tree.expanded)
+
+
+def _bow_ties(found: Contents) -> Iterator[Block]:
+    for tie in found.bow_ties:
+        for caption, part in _captioned(tie.title, split_bow_tie(tie)):
+            yield _diagram(draw_bow_tie(part), caption)
+
+
+def _splits(found: Contents) -> Iterator[Block]:
+    words = found.words
+
+    def labelled(split: Split) -> Split:
+        rows = {words.value(table): words.row(table, row) for table, row in split.rows.items()}
+        ends, units = rekeyed(split.consequences, words.outcome), rekeyed(split.units, words.outcome)
+        return replace(split, rows=rows, consequences=ends, units=units)
+
+    for name, parts in found.splits.items():
+        if parts := list(map(labelled, parts)):
+            title = f"The totals by {name}"
+            yield _plot(replace(found.run, by=parts), title)
+            yield Listing(replace(split_table(parts), title=title, most=_SPLIT_ROWS))
+    yield from map(Listing, tables.worksheets(found.run, words))
+
+
+def _chains(found: Contents) -> Iterator[Block]:
+    run, words = found.run, found.words
+    if run.chains:
+        yield Listing(tables.chains(run, words), [found.drawn(chain.tree, chain.number) for chain in run.chains])
+    if run.consequences:
+        yield Listing(tables.consequences(run, words))
+    if found.barriers and found.barriers.barriers:
+        title = f"Importance of the barriers for {words.quoted(found.barriers.name)}"
+        yield Listing(_ranking(tables_of(found.barriers)["barriers"], title, found))
+
+
+def _ranking(table: Table, title: str, found: Contents) -> Table:
+    return in_words(table, title, dict.fromkeys(["Event", "Barrier"], found.words.value))
+
+
+def _fault_trees(found: Contents) -> Iterator[Block]:
+    run, words = found.run, found.words
+    if run.gates and ("results" in (own := tables_of(run)) or run.consequences):
+        yield Listing(in_words(own["gates"], "Top events", {"Gate": words.value}, "Top event", named=True))
+    for page in found.fault_pages:
+        yield _diagram(draw_fault_tree(page), page.text or page.name or page.key)
+    for gate, (sets, ranking) in found.gates.items():
+        yield from [Heading(words.value(gate))] * bool(sets or (ranking and ranking.events))
+        yield from _cut_sets(sets, found) if sets else ()
+        if ranking and ranking.events:
+            table = _ranking(tables_of(ranking)["events"], f"Importance for {words.quoted(gate)}", found)
+            yield Listing(replace(table, most=_TOP_ROWS))
+
+
+def _cut_sets(sets: CutSets, found: Contents) -> Iterator[Block]:
+    first = f"The {len(sets.cut_sets)} {'smallest' if sets.missing else 'most probable'} are listed."
+    said = {
+        f"Minimal cut sets: {numbers.count(sets.count)}{' within the cut-off' * (not sets.complete)}.": True,
+        "There are too many to find them all.": not sets.complete,
+        first: sets.count > len(sets.cut_sets),
+        "Negated events are left out of them.": not sets.coherent,
+    }
+    yield Paragraph(" ".join(text for text, applies in said.items() if applies))
+    if sets.cut_sets:
+        listed = [
+            replace(one, events=[" + ".join(map(found.words.value, one.events))] * bool(one.events))
+            for one in sets.cut_sets
+        ]
+        table = tables.without(tables_of(replace(sets, cut_sets=listed))["cut_sets"], "Order")
+        yield Listing(replace(table, title=f"Cut sets of {found.words.quoted(sets.name)}"))
+
+
+def _uncertainty(found: Contents) -> Iterator[Block]:
+    words = found.words
+    if found.sample:
+        yield from _spreads(found.sample, found)
+    if (drivers := found.sensitivity) and drivers.parameters:
+        title = f"What drives {words.quoted(drivers.result)}"
+        drivers = replace(
+            drivers, result=words.figure(drivers.result), parameters=rekeyed(drivers.parameters, words.value)
+        )
+        yield _plot(drivers, title)
+        yield Listing(replace(tables_of(drivers)["parameters"], title=title, most=_TOP_INPUTS))
+
+
+def _spreads(sample: Sample, found: Contents) -> Iterator[Block]:
+    words, steady, kept = found.words, list[str](), {}
+    kinds = ("results" if sample.results else "consequences", "gates")
+    for kind in ("results", "consequences", "gates"):
+        spreads = getattr(sample, kind) if kind in kinds else {}
+        kept[kind] = {name: one for name, one in spreads.items() if one.std > _NO_SPREAD * abs(one.mean)}
+        steady += (words.figure(name) for name in spreads if name not in kept[kind])
+    yield Paragraph(
+        f"From {found.n:,} Latin hypercube samples of the inputs that have a distribution. Doubt about the rest, and "
+        "about the model itself, is not in these figures."
+        + f" With no spread, and not listed: {first_few(steady)}."
+        * bool(steady)
+    )
+    varying = replace(
+        sample, fn_band=None, results=kept["results"], consequences=kept["consequences"], gates=kept["gates"]
+    )
+    for key, table in tables_of(varying).items():
+        if key in kept:
+            yield Listing(in_words(table, f"The spread of the {table.title.lower()}", {"Name": words.figure}, "Figure"))
+        elif key == "out_of_range":
+            yield Listing(in_words(table, table.title, {"Name": words.value}, "Probability"))
+    if any(kept.values()):
+        labelled = {
+            kind: {name: replace(one, label=words.figure(name)) for name, one in own.items()}
+            for kind, own in kept.items()
+        }
+        yield _plot(replace(varying, **labelled), "The spread of the samples")  # type: ignore[arg-type]
+
+
+def _cases(found: Contents) -> Iterator[Block]:
+    if not (cases := found.cases):
+        return
+    words = found.words
+    yield from map(Listing, tables.case_figures(cases, words))
+    labelled = replace(
+        cases,
+        columns=list(map(words.case, cases.columns)),
+        inputs=rekeyed(cases.inputs, words.value),
+        results=rekeyed(cases.results, words.value),
+        consequences=rekeyed(cases.consequences, words.outcome),
+        gates=rekeyed(cases.gates, words.value),
+    )
+    if cases.results or cases.consequences or cases.gates:
+        yield _plot(labelled, "The cases side by side")
+    if changes := tables_of(labelled).get("inputs"):
+        heads = [
+            head._replace(name=name) for head, name in zip(changes.columns, ("Case", "Input", "Was", "Is"), strict=True)
+        ]
+        yield Listing(replace(changes, title="What each case changes", columns=heads))
+    yield Items(list(found.case_labels.items()))
+
+
+def _warnings(found: Contents) -> Iterator[Block]:
+    places = (f"{Path(one.file).name}:{one.line}".removesuffix(":0") if one.file else "" for one in found.warnings)
+    items = [("", text) for text in found.omissions]
+    items += zip(places, (one.full_message for one in found.warnings), strict=True)
+    yield Items(items) if items else Paragraph("None.")
+
+
+def _reproduction(found: Contents) -> Iterator[Block]:
+    """Built from the request rather than copied from the shell, so that the same inputs give the same bytes."""
+    flags: Sequence[tuple[str, str]] = [
+        *(("--case", case) for case in found.run.cases),
+        *(("--set", f"{name}={text}") for name, text in found.settings),
+        *[("--given", found.run.given or "")] * bool(found.run.given),
+        *(("--by", name) for name in found.by),
+        ("-n", str(found.n)),
+        ("--seed", str(found.seed)),
+    ]
+    command = shlex.join(["treeqra", "report", *found.named, *(word for pair in flags for word in pair)])
+    yield Paragraph(
+        f"Made by treeqra {__version__} with seed {found.seed}. "
+        "Probabilities are exact: nothing is truncated or approximated. "
+        + ("In the model's folder, run:" if found.files else "The model was made from a graph, and has no file.")
+    )
+    yield Reproduction(command if found.files else None, found.files)

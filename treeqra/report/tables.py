@@ -1,0 +1,135 @@
+"""The report's tables. Each is that of a command where it can be, but leads with labels."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from treeqra.analysis.comparison import Comparison, Row
+from treeqra.analysis.inputs import Input
+from treeqra.analysis.run import Run
+from treeqra.analysis.shared.answer import Answer
+from treeqra.render.lookup import printout_of
+from treeqra.render.table import Column, Table, columns
+from treeqra.report.words import Words, plainly
+
+Word = Callable[[str], str]
+_INPUT_GROUPS = {
+    "assumed": "Assumed inputs",
+    "missing": "Inputs with no value yet",
+    "unsourced": "Inputs with no stated source",
+    "sourced": "Inputs from a source",
+    "computed": "Values that are computed from the inputs",
+}
+
+
+def tables_of(answer: Answer) -> dict[str, Table]:
+    return {table.key: table for table in printout_of(answer).tables if table.rows}
+
+
+def in_words(table: Table, title: str, words: Mapping[str, Word], first: str = "", named: bool = False) -> Table:
+    """`words` is by the names of columns. The `first` column may get another name, and be `named` again at the end."""
+    kept = [index for index, column in enumerate(table.columns) if column.name != "Meaning"]
+    heads = [table.columns[index] for index in kept]
+    rows = [
+        [
+            words[head.name](row[index]) if head.name in words and row[index] else row[index]
+            for index, head in zip(kept, heads, strict=True)
+        ]
+        for row in table.rows
+    ]
+    if named:
+        heads.append(Column("Name"))
+        rows = [[*new, old[0] * (old[0] != new[0])] for new, old in zip(rows, table.rows, strict=True)]
+    heads[0] = heads[0]._replace(name=first or heads[0].name)
+    return replace(table, title=title, columns=heads, rows=rows)
+
+
+def without(table: Table, *names: str) -> Table:
+    kept = [index for index, column in enumerate(table.columns) if column.name not in names]
+    return replace(table, columns=[table.columns[i] for i in kept], rows=[[row[i] for i in kept] for row in table.rows])
+
+
+def chains(run: Run, words: Words) -> Table:
+    several, table = len({chain.initiator for chain in run.chains}) > 1, tables_of(run)["chains"]
+    rows = [
+        [
+            c.name,
+            words.value(c.initiator) * several,
+            words.outcome(c.consequence),
+            words.path(c.path),
+            c.probability,
+            c.frequency,
+            c.unit,
+        ]
+        for c in run.chains
+    ]
+    heads = columns("Chain", "Initiator", "Consequence", "Path", "Probability:rate", "Frequency:rate:*", "Unit")
+    return Table("chains", "Every chain", heads, rows, table.note, blanks=run.has_blanks)
+
+
+def consequences(run: Run, words: Words) -> Table:
+    table = in_words(tables_of(run)["consequences"], "Consequences", {"Consequence": words.outcome})
+    return replace(table, columns=[column._replace(name=plainly(column.name)) for column in table.columns])
+
+
+def worksheets(run: Run, words: Words) -> Iterator[Table]:
+    sheets = (table for key, table in tables_of(run).items() if key.startswith("worksheet"))
+    for sheet, table in zip(run.worksheets, sheets, strict=True):
+        kinds = {series.name: series.kind for series in sheet.series}
+        by_row: dict[str, Any] = {name: lambda row, name=name: words.row(name, row) for name in sheet.tables}
+        table = in_words(table, f"For each {' and '.join(sheet.tables)}", by_row)
+        heads = [
+            column._replace(name=column.name if kinds.get(column.name) == "requirement" else words.value(column.name))
+            for column in table.columns
+        ]
+        yield replace(table, columns=heads)
+
+
+def case_figures(found: Comparison, words: Words) -> Iterator[Table]:
+    """A line for each case, since its label is too long for a heading."""
+    names = list(map(words.case, found.columns))
+    if found.requirements:
+        heads = [Column("Case"), *(Column(words.requirement(text)) for text in found.requirements)]
+        cells = (
+            [None if met is None else "met" if met else "NOT MET" for met in row] for row in found.requirements.values()
+        )
+        yield Table("verdicts", "The verdicts in each case", heads, list(zip(names, *cells, strict=True)))
+    groups: Sequence[tuple[str, dict[str, Row], Word]] = [
+        ("results", found.results, words.value)
+        if found.results
+        else ("consequences", found.consequences, words.outcome),
+        ("fault trees", found.gates, words.value),
+    ]
+    for kind, rows, word in groups:
+        if changed := {name: row for name, row in rows.items() if row.changed}:
+            heads = [Column("Case"), *(Column(word(name), "number", row.unit) for name, row in changed.items())]
+            body = list(zip(names, *(row.values for row in changed.values()), strict=True))
+            note = f"Not listed, as no case changes them: {len(rows) - len(changed)}." * (len(changed) < len(rows))
+            yield Table(kind, f"The {kind} in each case", heads, body, note)
+
+
+def inputs(found: Mapping[str, Input], missing: Sequence[str], words: Words) -> dict[str, Table]:
+    groups: dict[str, list[Sequence[object]]] = {key: [] for key in _INPUT_GROUPS}
+    groups["missing"] = [[words.value(name), *[None] * 5, name * (words.value(name) != name)] for name in missing]
+    for name, item in found.items():
+        if item.kind != "gate":
+            stated = "assumed" if item.assumed is not None else "sourced" if item.source else ""
+            basis, label = "; ".join(filter(None, [item.assumed, item.source])), words.value(name)
+            written = item.text if item.value is None or not item.given else None
+            value = item.value if item.value == item.value else None
+            row = [label, value, item.unit, written, item.distribution, basis, name * (label != name)]
+            groups[stated or ("unsourced" if item.given else "computed")].append(row)
+    heads = ("Input", "Value:number", "Unit", "Written as", "Distribution")
+    return {
+        key: Table(
+            key,
+            title,
+            columns(*heads, "Reason" if key == "assumed" else "Source", "Name"),
+            groups[key],
+            most=len(groups[key]),
+        )
+        for key, title in _INPUT_GROUPS.items()
+        if groups[key]
+    }

@@ -1,0 +1,180 @@
+"""The report as a Word file, in Word's own styles, so that a company's template can restyle it."""
+
+from __future__ import annotations
+
+import io
+import zipfile
+from collections import Counter
+from typing import Any
+
+import docx
+from docx.enum.section import WD_ORIENT
+from docx.enum.text import WD_ALIGN_PARAGRAPH
+from docx.shared import Mm, Pt
+
+from treeqra.render.table import Table, printable, side_by_side, text_widths
+from treeqra.report import blocks
+from treeqra.report.word_styles import CELL, CODE, NOTE, TABLE, VERDICT_COLOURS, add_field, add_styles, element, shade
+
+_SHORT_SIDE, _LONG_SIDE, _MARGIN = Mm(210), Mm(297), Mm(20)
+_LINE = 116  # Characters of a table's type that an upright page is wide.
+_GAP = 3
+_ROOM_FOR_TEXT = Mm(32)  # Beside a picture: a heading and a caption.
+_DIAGRAM_SCALE, _PLOT_WIDTH = 0.9, Mm(135)
+_ROWS_KEPT_TOGETHER = 12
+_MOST_TEXTS_UPRIGHT = 5
+
+
+def report_docx(outline: blocks.Outline) -> bytes:
+    writer = _Writer(outline)
+    for section in outline.sections:
+        writer.section(section)
+    out = io.BytesIO()
+    writer.document.save(out)
+    return _undated(out)
+
+
+def _undated(archive: io.BytesIO) -> bytes:
+    """So that the same inputs give the same bytes."""
+    out = io.BytesIO()
+    with zipfile.ZipFile(archive) as old, zipfile.ZipFile(out, "w") as new:
+        for name in old.namelist():
+            new.writestr(zipfile.ZipInfo(name), old.read(name), zipfile.ZIP_DEFLATED)
+    return out.getvalue()
+
+
+def _needs_a_wide_page(table: Table) -> bool:
+    texts = sum(column.style == "text" for column in table.columns)
+    return texts > _MOST_TEXTS_UPRIGHT and len(table.rows) > _ROWS_KEPT_TOGETHER
+
+
+class _Writer:
+    def __init__(self, outline: blocks.Outline) -> None:
+        self.document: Any = docx.Document()
+        self._outline, self._numbers = outline, Counter[str]()
+        add_styles(self.document)
+        self._styles = {style.name: style.style_id for style in self.document.styles}
+        properties, page = self.document.core_properties, self.document.sections[0]
+        properties.title, properties.author, properties.comments = printable(outline.title)[:255], "", ""
+        for date in properties._element.xpath("dcterms:*"):  # Those of the library's template.
+            properties._element.remove(date)
+        page.left_margin = page.right_margin = page.top_margin = page.bottom_margin = _MARGIN
+        self._turn(page, False)
+        footer = page.footer.paragraphs[0]
+        footer.alignment = WD_ALIGN_PARAGRAPH.RIGHT
+        footer.add_run(f"{printable(outline.title)}, page ")
+        add_field(footer, "PAGE", "1")
+        self._paragraph(outline.kind, NOTE)
+        self._paragraph(outline.title, "Title")
+        if outline.subtitle:
+            self._paragraph(outline.subtitle, "Subtitle")
+
+    @staticmethod
+    def _turn(page: Any, sideways: bool) -> None:
+        page.orientation = WD_ORIENT.LANDSCAPE if sideways else WD_ORIENT.PORTRAIT
+        page.page_width, page.page_height = (_LONG_SIDE, _SHORT_SIDE) if sideways else (_SHORT_SIDE, _LONG_SIDE)
+
+    @property
+    def _room(self) -> tuple[int, int]:
+        page = self.document.sections[-1]
+        return page.page_width - 2 * _MARGIN, page.page_height - 2 * _MARGIN
+
+    def _paragraph(self, text: str = "", style: str = "Normal") -> Any:
+        return self.document.add_paragraph(printable(text), style)
+
+    def section(self, section: blocks.Section) -> None:
+        tables = (block.table for block in section.blocks if isinstance(block, blocks.Listing))
+        sideways = section.is_sideways or any(map(_needs_a_wide_page, tables))
+        if sideways != (self.document.sections[-1].orientation == WD_ORIENT.LANDSCAPE):
+            self._turn(self.document.add_section(), sideways)
+        self._paragraph(section.title, "Heading 1")
+        for block in section.blocks:
+            match block:
+                case blocks.Heading():
+                    self._paragraph(block.text, "Heading 2")
+                case blocks.Paragraph() if block.style != "hint":
+                    self._paragraph(block.text)
+                case blocks.Links():
+                    self._paragraph(" ".join(text for text, _ in block.parts))
+                case blocks.Items():
+                    self._items(block)
+                case blocks.Judgement():
+                    self._judgement(block)
+                case blocks.Listing():
+                    self._listing(block.table)
+                case blocks.Picture():
+                    self._picture(block)
+                case blocks.Reproduction():
+                    self._reproduction(block)
+
+    def _items(self, block: blocks.Items) -> None:
+        for name, text in block.items:
+            paragraph = self._paragraph(style="List Bullet")
+            paragraph.add_run(printable(name), CODE)
+            paragraph.add_run(" " * bool(name) + printable(text))
+
+    def _judgement(self, block: blocks.Judgement) -> None:
+        ink, fill = VERDICT_COLOURS[block.met]
+        paragraph = self._paragraph(style="Verdict")
+        shade(paragraph, fill, ink)
+        word = paragraph.add_run(f"{block.word}: ", "Strong")
+        word.font.color.rgb, word.font.size = ink, Pt(12)
+        paragraph.add_run(printable(block.title) + "  ", "Strong")
+        paragraph.add_run(printable(block.code), CODE)
+        paragraph.add_run("".join(f"\n{printable(line)}" for line in (*block.lines, block.note) if line))
+
+    def _caption(self, kind: str, text: str) -> Any:
+        """Its number is a field, so that Word can list the captions and refer to them."""
+        self._numbers[kind] += 1
+        caption = self._paragraph(f"{kind} ", "Caption")
+        add_field(caption, f"SEQ {kind} \\* ARABIC", str(self._numbers[kind]))
+        caption.add_run(f". {printable(text)}")
+        return caption
+
+    def _listing(self, table: Table) -> None:
+        line = round(_LINE * self._room[0] / (_SHORT_SIDE - 2 * _MARGIN))
+        for index, piece in enumerate(side_by_side(table, line, _GAP)):
+            self._caption("Table", table.title + ", continued" * bool(index)).paragraph_format.keep_with_next = True
+            self._table(piece, [self._room[0] * width // line for width in text_widths(piece, line, _GAP)])
+            if note := piece.for_people()[1]:
+                self._paragraph(note, NOTE)
+
+    def _table(self, table: Table, widths: list[int]) -> None:
+        """The cells are written as XML, since the library takes a time that grows with the square of their number."""
+        made, lines = self.document.add_table(0, len(widths), TABLE), table.for_people()[0]
+        made.autofit = False
+        for column, width in zip(made.columns, widths, strict=True):
+            column.width = width
+        for index, texts in enumerate([[column.heading for column in table.columns], *lines]):
+            is_kept = index < (len(lines) if len(lines) <= _ROWS_KEPT_TOGETHER else 2)
+            cells = (
+                self._cell(text, column.style != "text", width, is_kept)
+                for text, column, width in zip(texts, table.columns, widths, strict=True)
+            )
+            marks = [element("cantSplit"), *[element("tblHeader")] * (not index)]
+            made._tbl.append(element("tr", element("trPr", *marks), *cells))
+
+    def _cell(self, text: str, is_number: bool, width: int, is_kept: bool) -> Any:
+        form = [element("pStyle", val=self._styles[CELL]), *[element("keepNext")] * is_kept]
+        run = element("r", *[element("rPr", element("b"))] * (text == "NOT MET"))
+        run.text = text
+        paragraph = element("p", element("pPr", *form, *[element("jc", val="right")] * is_number), run)
+        return element("tc", element("tcPr", element("tcW", w=str(width // 635), type="dxa")), paragraph)
+
+    def _picture(self, picture: blocks.Picture) -> None:
+        paragraph, (width, height) = self._paragraph(), self._room
+        paragraph.alignment, paragraph.paragraph_format.keep_with_next = WD_ALIGN_PARAGRAPH.CENTER, True
+        shape = paragraph.add_run().add_picture(io.BytesIO(picture.draw("png")))
+        natural = Pt(picture.width * _DIAGRAM_SCALE) if picture.width else _PLOT_WIDTH
+        scale = min(min(natural, width) / shape.width, (height - _ROOM_FOR_TEXT) / shape.height)
+        shape.width, shape.height = round(shape.width * scale), round(shape.height * scale)
+        shape._inline.docPr.set("descr", printable(picture.caption))
+        self._caption("Figure", picture.caption).alignment = WD_ALIGN_PARAGRAPH.CENTER
+
+    def _reproduction(self, block: blocks.Reproduction) -> None:
+        if block.command:
+            self._paragraph().add_run(printable(f"{block.command} -o report.docx"), CODE)
+        for name, digest in block.files.items():
+            self._paragraph(f"{name}\nSHA-256 ", NOTE).add_run(digest, CODE)
+        lines = self._paragraph("    ".join(f"{word} {'_' * 16}" for word in self._outline.signature))
+        lines.paragraph_format.space_before = Pt(36)

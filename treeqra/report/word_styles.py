@@ -1,0 +1,82 @@
+"""The Word file's styles, and the pieces of its XML that python-docx has no call for."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from docx.enum.style import WD_STYLE_TYPE
+from docx.oxml import OxmlElement
+from docx.oxml.ns import qn
+from docx.shared import Pt, RGBColor
+
+CELL, CODE, NOTE, TABLE = "Table Text", "Code", "Note", "Report Table"
+_INK, _FAINT, _BLUE = RGBColor(0x1A, 0x1A, 0x1A), RGBColor(0x55, 0x55, 0x55), RGBColor(0x00, 0x5A, 0x94)
+VERDICT_COLOURS = {True: (_BLUE, "EEF5FA"), False: (RGBColor(0xB3, 0x47, 0x00), "FFF3E8"), None: (_FAINT, "F3F5F7")}
+# For each paragraph style: its size, colour, and the space before and after.
+_TEXT = {
+    "Normal": (10, _INK, 0, 6),
+    "Title": (20, _INK, 0, 6),
+    "Subtitle": (11, _FAINT, 0, 10),
+    "Heading 1": (14, _BLUE, 18, 6),
+    "Heading 2": (11.5, _INK, 12, 4),
+    "Caption": (9, _INK, 10, 4),
+    "Footer": (8, _FAINT, 0, 0),
+    "Verdict": (10, _INK, 4, 8),
+    NOTE: (8, _FAINT, 3, 4),
+    CELL: (8, _INK, 1.5, 1.5),
+}
+
+
+def element(tag: str, *children: Any, **attributes: str) -> Any:
+    made = OxmlElement(f"w:{tag}", {qn(f"w:{name}"): value for name, value in attributes.items()})
+    made.extend(children)
+    return made
+
+
+def add_styles(document: Any) -> None:
+    styles = document.styles
+    for name, (size, colour, before, after) in _TEXT.items():
+        if name not in styles:
+            styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH).base_style = styles["Normal"]
+        font, form = styles[name].font, styles[name].paragraph_format
+        for themed in styles[name].element.xpath("w:rPr/w:rFonts"):
+            themed.attrib.clear()
+        font.name, font.size, font.color.rgb, font.italic = "Arial", Pt(size), colour, False
+        form.space_before, form.space_after, form.line_spacing = Pt(before), Pt(after), 1.0 if name == CELL else 1.1
+    styles["Verdict"].paragraph_format.keep_together = True
+    code = styles.add_style(CODE, WD_STYLE_TYPE.CHARACTER).font
+    code.name, code.size = "Courier New", Pt(8.5)
+    styles.add_style(TABLE, WD_STYLE_TYPE.TABLE).element.extend(_table_style())
+
+
+def _table_style() -> list[Any]:
+    rules = element("tblBorders", _line("bottom", "D4D8DC", 4), _line("insideH", "D4D8DC", 4))
+    margins = element("tblCellMar", *(element(side, w="70", type="dxa") for side in ("left", "right")))
+    head = element(
+        "tcPr", element("tcBorders", _line("bottom", "1A1A1A", 8)), _fill("F3F5F7"), element("vAlign", val="bottom")
+    )
+    return [
+        element("tblPr", rules, margins),
+        element("tblStylePr", element("rPr", element("b")), head, type="firstRow"),
+    ]
+
+
+def _line(side: str, colour: str, eighths: int, space: int = 0) -> Any:
+    return element(side, val="single", sz=str(eighths), space=str(space), color=colour)
+
+
+def _fill(colour: str) -> Any:
+    return element("shd", val="clear", color="auto", fill=colour)
+
+
+def shade(paragraph: Any, fill: str, rule: RGBColor) -> None:
+    paragraph._p.get_or_add_pPr().extend([element("pBdr", _line("left", str(rule), 36, 6)), _fill(fill)])
+
+
+def add_field(paragraph: Any, instruction: str, shown: str) -> None:
+    code = element("instrText")
+    code.text = instruction
+    for part in (element("fldChar", fldCharType="begin"), code, element("fldChar", fldCharType="separate")):
+        paragraph.add_run()._r.append(part)
+    paragraph.add_run(shown)
+    paragraph.add_run()._r.append(element("fldChar", fldCharType="end"))
