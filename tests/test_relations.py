@@ -206,11 +206,7 @@ def export_and_import_change_nothing_or_warn(whole, folder):
 def the_graph_holds_the_whole_model_and_its_figures(whole):
     model, (average, rel) = treeqra.loads(whole.text()), basis(whole)
     run, again = model.run(average=average), treeqra.from_graph(model.graph).run(average=average)
-    chains = [sorted(chain.frequency for chain in one.chains) for one in (run, again)]
-    assert chains[1] == same(chains[0], rel) and again.requirements == run.requirements
-    assert {name: one.value for name, one in again.results.items()} == same(
-        {name: one.value for name, one in run.results.items()}, rel
-    )
+    assert figures(again) == same(figures(run), rel) and again.chains == run.chains
     for node, own in run.graph.nodes(data=True):
         leaving = [edge for _, _, edge in run.graph.out_edges(node, data=True) if edge["kind"] == "branch"]
         arriving = [edge for _, _, edge in run.graph.in_edges(node, data=True) if edge["kind"] != "uses"]
@@ -242,8 +238,8 @@ def a_missing_value_leaves_blanks_and_changes_no_other_figure(whole):
     except treeqra.InputError as error:  # A value that others compute with must be there.
         assert gone in str(error)
         return
-    known = figures(quantify(model._choice(None, None, average).model().with_blanks()))
-    expected = figures(full.run(average=average))
+    known = figures(quantify(model._choice(None, None).model().with_blanks()))
+    expected = figures(full.run())
     assert all(math.isnan(value) or value == same(expected[name], rel) for name, value in known.items())
     for asked in ({"gate": next(iter(full.run().gates))}, {"consequence": full.run().chains[-1].consequence}):
         ours, theirs = (one.cutsets(**asked, top=5000, average=average) for one in (model, full))

@@ -12,10 +12,9 @@ import treeqra
 
 def figures(model, **options):
     found = model.run(**options).to_dict()
-    chains = sorted(
-        (c["initiator"], c["name"], c["consequence"], str(c["path"]), c["frequency"]) for c in found["chains"]
-    )
-    return chains, [found[key] for key in ("model", "consequences", "gates", "results", "requirements", "frequencies")]
+    return [
+        found[key] for key in ("model", "chains", "consequences", "gates", "results", "requirements", "frequencies")
+    ]
 
 
 @pytest.mark.parametrize("path", sorted(MODELS.glob("*.tree")), ids=lambda path: path.stem)

@@ -10,7 +10,7 @@ TEXTS = {"html": MODEL.report, "xml": lambda: MODEL.convert("xml"), "tree": lamb
 
 @pytest.mark.parametrize(
     ("form", "names"),
-    [("html", "x.pdf x.PDF x.docx x.xml x.md"), ("xml", "x.tree x.json x.html"), ("tree", "x.xml x.xlsx x.png")],
+    [("html", "x.pdf x.PDF x.odt x.xml x.md"), ("xml", "x.tree x.json x.html"), ("tree", "x.xml x.xlsx x.png")],
 )
 def test_an_ending_of_another_format_is_refused(tmp_path, form, names):
     text = TEXTS[form]()

@@ -8,6 +8,7 @@ import pytest
 from support.helpers import HOSTILE, HOSTILE_MODEL, close
 from support.places import MODELS
 
+import treeqra
 from treeqra.render import numbers
 
 
@@ -45,3 +46,12 @@ def test_tables_fit_80_columns_with_no_escapes(cli, command, name):
 )
 def test_digits(value, text):
     assert numbers.number(value) == text
+
+
+def test_a_run_ends_on_its_verdict_and_spills_no_empty_table():
+    text = str(treeqra.load(MODELS / "tunnel.tree").run())
+    assert text.endswith("Potential loss of life: 6.979e-4 /yr\nEvery requirement is met.\n")
+    assert (
+        text.count("\nConsequence ") == 1 and "fire_spread: 0.8265 for tprd_jet_fire, 0.4133 for leak_jet_fire." in text
+    )
+    assert str(treeqra.load(MODELS / "car.tree").run()).endswith("NOT MET: Acceptable risk\n")

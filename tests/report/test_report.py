@@ -109,3 +109,14 @@ def test_a_plants_big_trees_are_paged(visit):
     page = visit(treeqra.load(DATA / "pwr" / "MLOCA-1.xml"))
     scales = page.eval_on_selector_all(".diagram svg", "all => all.map(svg => svg.getScreenCTM().a)")
     assert len(scales) > 20 and min(scales) > 0.8
+
+
+def test_a_long_table_is_folded_but_not_in_print_or_for_a_filter(visit):
+    page = visit(treeqra.load(MODELS / "tunnel.tree"))
+    rows = page.locator("#assumed tbody tr:visible")
+    assert rows.count() == 12
+    page.emulate_media(media="print")
+    assert rows.count() > 40
+    page.emulate_media(media="screen")
+    page.fill("#assumed .filter", "p_spread")
+    assert rows.count() == 1

@@ -18,8 +18,8 @@ import numpy as np
 
 import treeqra.defaults as defaults
 from treeqra.analysis.shared.answer import Answer, heading, ratio
-from treeqra.analysis.shared.set_family import Ranked, SetFamily, family_of
-from treeqra.analysis.shared.set_logic import SetLogic, Source
+from treeqra.analysis.shared.set_family import Ranked, SetFamily, family_of, missing_from
+from treeqra.analysis.shared.set_logic import SetLogic
 from treeqra.analysis.shared.targets import Asked, Target, choose_target, evaluate
 from treeqra.analysis.shared.written_out import with_chains_to
 from treeqra.budget import current, within
@@ -30,7 +30,7 @@ from treeqra.engine.cut_sets.finder import Wanted
 from treeqra.engine.logic import VARIABLE, Logic
 from treeqra.errors import BudgetError, Diagnostic, InputError
 from treeqra.evaluation.evaluator import Evaluation
-from treeqra.model.tape import Missing, Tape
+from treeqra.model.tape import Tape
 
 _FEWEST_COUNTED = 100
 _MOST_COUNTED = 100_000
@@ -113,7 +113,7 @@ def cut_sets(
     if prime:
         _check_all_logic(model.tape, logic)
     values, over_time, weights = _chances(model, logic)
-    missing = _missing(values, sources)
+    missing = [one for source in sources for one in missing_from(values, source, fold)]
     if missing and min_probability:
         raise InputError(f"a least probability needs every value, but {missing[0].complaint}", hint="limit the order")
     most = max(top, _FEWEST_COUNTED)
@@ -195,14 +195,6 @@ def _chances(model: WorkingCopy, logic: SetLogic) -> tuple[Evaluation, Evaluatio
     clock = model.number("mission_time").slot
     values = evaluate(model, [*slots, clock])
     return values, *values.over_time(clock, slots)
-
-
-def _missing(values: Evaluation, sources: Sequence[Source]) -> list[Missing]:
-    if not values.blanks:
-        return []
-    tape = values.tape
-    slots = [tape.variables[number].true for source in sources for number in values.blanks.events_of(source.root)]
-    return tape.lacking([*slots, *(slot for s in sources for slot in (s.factor, s.whole) if values.is_blank(slot))])
 
 
 def _ranked(families: Families, wanted: Wanted) -> Iterator[Ranked]:

@@ -25,19 +25,19 @@ class Blanks:
         """An `if` is asked again once it has a value, since only the side that is taken counts."""
         operation, _, data, _ = self._tape.steps[slot]
         if operation == "logic":
-            blank = bool(self.events_of(data))
+            blank = self._has_open_events(data)
         else:
             counting = operands[:1] if operation == "if" and not has_nan else operands
             blank = operation == "missing" or slot in self.slots or not self.slots.isdisjoint(counting)
         self.slots.update([slot] * blank)
         return blank
 
-    def events_of(self, literal: int) -> list[int]:
-        """Those without a value that still matter once the certain and the impossible ones are put in."""
+    def _has_open_events(self, literal: int) -> bool:
+        """Whether any without a value still matters once the certain and the impossible ones are put in."""
         tape, folded = self._tape, Logic()
         numbers = tape.logic.variables([literal])
         unknown = {number for number in numbers if not self.slots.isdisjoint(tape.variables[number][2:])}
         if not unknown:
-            return []
+            return False
         fixed = self._solver.settled_among([number for number in numbers if number not in unknown])
-        return [number for number in folded.variables(folded.adopt(tape.logic, [literal], fixed)) if number in unknown]
+        return not unknown.isdisjoint(folded.variables(folded.adopt(tape.logic, [literal], fixed)))

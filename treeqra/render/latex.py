@@ -6,13 +6,15 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from treeqra.render.table import Column, Printout, Table, printable, side_by_side, text_widths
+from treeqra.render.fitting import Page, side_by_side, text_widths
+from treeqra.render.table import Column, Printout, Table, printable
 
 _PREAMBLE = (
     "% Needs \\usepackage{array,booktabs,longtable}. For scripts other than Latin and Greek, use LuaLaTeX or XeLaTeX."
 )
-_LINE = 70  # Characters of small type that a page is wide.
-_ROWS_OF_A_FLOAT = 14
+_PAGE = Page(86, 3, 4)  # An article in small type. A power of ten is wider than its text.
+_LINES_OF_A_FLOAT = 40
+_FLOATS_AT_ONCE = 8  # With no text between them, LaTeX gives up on many more.
 _SPECIAL = {
     **{mark: f"\\{mark}" for mark in "&%$#_{}"},
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"},
@@ -40,24 +42,35 @@ def _cell(text: str, column: Column) -> str:
     if column.style == "text":  # A long name may break after its underscores.
         return re.sub(r"\S{16,}", lambda word: word[0].replace(r"\_", r"\_\allowbreak{}"), latex_text(text))
     if found := _POWER.fullmatch(text):
-        return f"${found[1]}" + f" \\times 10^{{{found[2]}}}" * (found[2] != "0") + "$"
+        return f"${found[1]}" + f"{{\\times}}10^{{{found[2]}}}" * (found[2] != "0") + "$"
     return latex_text(text.replace("-", "−") if text != "-" else text).replace(" ", "~")
 
 
 def _table(table: Table, caption: str) -> str:
     rows, note = table.for_people()
-    widths = text_widths(table, _LINE, 4)
+    widths = text_widths(table, _PAGE)
     formats = [
         f">{{\\ragged{'right' if column.style == 'text' else 'left'}\\arraybackslash}}"
-        f"p{{\\dimexpr {width / _LINE:.3f}\\linewidth-2\\tabcolsep}}"
+        f"p{{\\dimexpr {width / _PAGE.line:.3f}\\linewidth-2\\tabcolsep}}"
         for column, width in zip(table.columns, widths, strict=True)
     ]
     head = ["\\toprule", " & ".join(latex_text(column.heading) for column in table.columns) + r" \\", "\\midrule"]
     body = [" & ".join(map(_cell, row, table.columns)) + r" \\" for row in rows]
     caption, form = f"\\caption{{{latex_text(f'{caption}. {note}' if note else caption)}}}", "\n  ".join(["", *formats])
     sizes = "\\footnotesize\\setlength{\\tabcolsep}{3pt}"
-    if len(rows) > _ROWS_OF_A_FLOAT:
-        start = [f"{{{sizes}", f"\\begin{{longtable}}{{{form}}}", caption + r" \\", *head, "\\endfirsthead"]
+    if (
+        sum(max(len(text) // width + 1 for text, width in zip(row, widths, strict=True)) for row in rows)
+        > _LINES_OF_A_FLOAT
+    ):
+        # A long table cannot break across pages while floats are waiting.
+        start = [
+            "\\clearpage",
+            f"{{{sizes}",
+            f"\\begin{{longtable}}{{{form}}}",
+            caption + r" \\",
+            *head,
+            "\\endfirsthead",
+        ]
         return "\n".join([*start, *head, "\\endhead", *body, "\\bottomrule", "\\end{longtable}}"])
     start = ["\\begin{table}[!htbp]", f"\\centering{sizes}", caption, f"\\begin{{tabular}}{{{form}}}"]
     return "\n".join([*start, *head, *body, "\\bottomrule", "\\end{tabular}", "\\end{table}"])
@@ -67,9 +80,10 @@ def tables_latex(comments: Iterable[str], tables: Iterable[Table]) -> str:
     """Each table's title is its caption. One that is too wide for a page is split."""
     parts = ["\n".join([*(f"% {latex_text(text)}" for text in comments), _PREAMBLE])]
     for table in (table for table in tables if table.rows):
-        pieces = side_by_side(table, _LINE, 4)
+        pieces = side_by_side(table, _PAGE)
         parts += (_table(piece, table.title + ", continued" * bool(index)) for index, piece in enumerate(pieces))
-    return "\n\n".join(parts) + "\n"
+    ends = ("\n\\clearpage" * (index > 0 and index % _FLOATS_AT_ONCE == 0) for index in range(len(parts)))
+    return "\n\n".join(map(str.__add__, parts, ends)) + "\n"
 
 
 def printout_latex(printout: Printout) -> str:

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from treeqra.errors import InputError, choose_from
@@ -13,7 +12,6 @@ from treeqra.render import numbers
 
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _MOST_ROWS_FOR_PEOPLE = 2000
-_LONGEST_WORD, _NARROWEST_TEXT = 20, 14
 
 Style = Literal["text", "number", "rate", "share", "count"]
 
@@ -109,61 +107,6 @@ class Printout:
         if key is not None and key not in by_key:
             raise InputError(f"there is no table '{key}'", hint=choose_from(key, by_key))
         return by_key.get(key or self.main, self.tables[0])
-
-
-class _Need(NamedTuple):
-    """Of a column, in characters: the least that it can be read in, what it would like, and its mean cell."""
-
-    least: int
-    most: int
-    usual: float
-
-
-def _needs(table: Table, gap: int) -> list[_Need]:
-    rows, needs = table.for_people()[0], []
-    for index, column in enumerate(table.columns):
-        cells, head = [row[index] for row in rows], column.heading
-        words = [word for cell in cells for word in (cell.split() if column.style == "text" else [cell])]
-        longest = max(map(len, ["", *cells]))
-        least = max([*map(len, words), *(len(word) + 1 for word in head.split()), len(head) // 3, 3])
-        least = max(min(least, _LONGEST_WORD), min(longest // 2, _NARROWEST_TEXT))
-        most = max(least, longest, min(len(head) + 1, _LONGEST_WORD))
-        needs.append(_Need(least + gap, most + gap, sum(map(len, cells)) / max(len(cells), 1)))
-    return needs
-
-
-def text_widths(table: Table, line: int, gap: int) -> list[int]:
-    """For a page that is `line` characters wide. Spare room goes to the column whose cells wrap the most."""
-    needs = _needs(table, gap)
-    widths = [need.least for need in needs]
-    if (least := sum(widths)) > line:
-        return [width * line // least for width in widths]
-    while sum(widths) < line and (short := [at for at, need in enumerate(needs) if widths[at] < need.most]):
-        widths[max(short, key=lambda at: (needs[at].usual + needs[at].most / 4) / widths[at])] += 1
-    return widths
-
-
-def side_by_side(table: Table, line: int, gap: int) -> list[Table]:
-    """A table that is too wide for a page, as several that each start with its first column."""
-    least = [need.least for need in _needs(table, gap)]
-    if sum(least) <= line + line // 12:
-        return [table]
-    rest = sum(least[1:])
-    share, groups = rest / math.ceil(rest / max(line - least[0], 1)), [[0]]
-    for index in range(1, len(least)):
-        used = sum(least[i] for i in groups[-1][1:])
-        if used and (used >= share or least[0] + used + least[index] > line):
-            groups.append([0])
-        groups[-1].append(index)
-    return [
-        replace(
-            table,
-            columns=[table.columns[i] for i in group],
-            rows=[[row[i] for i in group] for row in table.rows],
-            note=table.note * (group is groups[-1]),
-        )
-        for group in groups
-    ]
 
 
 def columns(*specs: str) -> list[Column]:

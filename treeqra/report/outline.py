@@ -49,6 +49,7 @@ def outline_of(found: Contents) -> Outline:
         ("societal", "F-N curve", _societal(found)),
         ("event-trees", "Event trees", _event_trees(found)),
         ("bow-ties", "Bow-ties", _bow_ties(found)),
+        ("worksheets", "Row by row", map(Listing, tables.worksheets(found.run, found.words))),
         ("splits", "Where it comes from", _splits(found)),
         ("chains", "Chains", _chains(found)),
         ("fault-trees", "Fault trees", _fault_trees(found)),
@@ -111,10 +112,8 @@ def _splits(found: Contents) -> Iterator[Block]:
 
     for name, parts in found.splits.items():
         if parts := list(map(labelled, parts)):
-            title = f"The totals by {name}"
-            yield _plot(replace(found.run, by=parts), title)
-            yield Listing(replace(split_table(parts), title=title, most=_SPLIT_ROWS))
-    yield from map(Listing, tables.worksheets(found.run, words))
+            yield _plot(replace(found.run, by=parts), f"The totals by {name}")
+            yield Listing(replace(split_table(parts), title=f"By {name}", most=_SPLIT_ROWS))
 
 
 def _chains(found: Contents) -> Iterator[Block]:
@@ -137,7 +136,8 @@ def _fault_trees(found: Contents) -> Iterator[Block]:
     if run.gates and ("results" in (own := tables_of(run)) or run.consequences):
         yield Listing(in_words(own["gates"], "Top events", {"Gate": words.value}, "Top event", named=True))
     for page in found.fault_pages:
-        yield _diagram(draw_fault_tree(page), page.text or page.name or page.key)
+        whole = words.quoted(page.key.partition("/")[0].removesuffix("+"))
+        yield _diagram(draw_fault_tree(page), words.value(page.name) if page.name else f"Part of {whole}")
     for gate, (sets, ranking) in found.gates.items():
         yield from [Heading(words.value(gate))] * bool(sets or (ranking and ranking.events))
         yield from _cut_sets(sets, found) if sets else ()
@@ -154,14 +154,16 @@ def _cut_sets(sets: CutSets, found: Contents) -> Iterator[Block]:
         first: sets.count > len(sets.cut_sets),
         "Negated events are left out of them.": not sets.coherent,
     }
-    yield Paragraph(" ".join(text for text, applies in said.items() if applies))
-    if sets.cut_sets:
+    note = " ".join(text for text, applies in said.items() if applies)
+    if not sets.cut_sets:
+        yield Paragraph(note)
+    else:
         listed = [
-            replace(one, events=[" + ".join(map(found.words.value, one.events))] * bool(one.events))
+            replace(one, events=[" AND ".join(map(found.words.value, one.events))] * bool(one.events))
             for one in sets.cut_sets
         ]
         table = tables.without(tables_of(replace(sets, cut_sets=listed))["cut_sets"], "Order")
-        yield Listing(replace(table, title=f"Cut sets of {found.words.quoted(sets.name)}"))
+        yield Listing(replace(table, title=f"Cut sets of {found.words.quoted(sets.name)}", note=note))
 
 
 def _uncertainty(found: Contents) -> Iterator[Block]:

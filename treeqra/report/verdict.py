@@ -42,8 +42,12 @@ def verdict_blocks(found: Contents, inputs: dict[str, Table]) -> Iterator[Block]
 def _judgements(found: Contents) -> Iterator[Judgement]:
     """With how often each holds in the samples; for one that ranges, in the row where that is least often."""
     least: dict[str, Confidence] = {}
-    for verdict, held in zip(found.run.requirements, found.sample.requirements if found.sample else (), strict=False):
-        least[verdict.requirement] = min(least.get(verdict.requirement, held), held, key=lambda one: one.probability)
+    sampled = {held.text: held for held in found.sample.requirements} if found.sample else {}
+    for verdict in found.run.requirements:
+        if held := sampled.get(verdict.text):
+            least[verdict.requirement] = min(
+                least.get(verdict.requirement, held), held, key=lambda one: one.probability
+            )
     for need, extent in deciding(found.run.requirements):
         lines = [
             _margin(need, bool(found.risk and need.text in found.risk.criteria)),

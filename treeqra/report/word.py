@@ -12,7 +12,8 @@ from docx.enum.section import WD_ORIENT
 from docx.enum.text import WD_ALIGN_PARAGRAPH
 from docx.shared import Mm, Pt
 
-from treeqra.render.table import Table, printable, side_by_side, text_widths
+from treeqra.render.fitting import Page, side_by_side, text_widths
+from treeqra.render.table import Table, printable
 from treeqra.report import blocks
 from treeqra.report.word_styles import CELL, CODE, NOTE, TABLE, VERDICT_COLOURS, add_field, add_styles, element, shade
 
@@ -132,10 +133,10 @@ class _Writer:
         return caption
 
     def _listing(self, table: Table) -> None:
-        line = round(_LINE * self._room[0] / (_SHORT_SIDE - 2 * _MARGIN))
-        for index, piece in enumerate(side_by_side(table, line, _GAP)):
+        page = Page(round(_LINE * self._room[0] / (_SHORT_SIDE - 2 * _MARGIN)), _GAP, _GAP)
+        for index, piece in enumerate(side_by_side(table, page)):
             self._caption("Table", table.title + ", continued" * bool(index)).paragraph_format.keep_with_next = True
-            self._table(piece, [self._room[0] * width // line for width in text_widths(piece, line, _GAP)])
+            self._table(piece, [self._room[0] * width // page.line for width in text_widths(piece, page)])
             if note := piece.for_people()[1]:
                 self._paragraph(note, NOTE)
 

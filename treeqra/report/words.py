@@ -83,7 +83,7 @@ class Words:
         return "As modelled" if name == BASE else " + ".join(self._cases.get(part, part) for part in name.split("+"))
 
     def row(self, table: str, name: str | None) -> str | None:
-        return name and self._rows.get((table, name), name)
+        return name and self._rows.get((table, name), name.replace("_", " "))
 
     def requirement(self, text: str) -> str:
         whole, marker, rows = text.partition(", for ")

@@ -5,14 +5,19 @@ from __future__ import annotations
 from dataclasses import replace
 
 from treeqra.compiler.working_copy import WorkingCopy
+from treeqra.evaluation.evaluator import Evaluation
 from treeqra.model.checked import Requirement
 from treeqra.model.ranging import probability_of
 
 
 def unjudged(model: WorkingCopy) -> list[tuple[Requirement, list[str]]]:
     """The requirements that need missing values, each with their names."""
-    lacking = ((need, model.tape.lacking([need.slot])) for need in model.requirements)
-    return [(need, list(dict.fromkeys(one.name for one in missing))) for need, missing in lacking if missing]
+    tape = model.tape
+    waiting = [need for need in model.requirements if tape.lacking([need.slot])]
+    if waiting and tape.leaves_blanks:
+        values = Evaluation(tape, [need.slot for need in waiting])
+        waiting = [need for need in waiting if values.is_blank(need.slot)]
+    return [(need, list(dict.fromkeys(one.name for one in tape.lacking([need.slot])))) for need in waiting]
 
 
 def with_judged(model: WorkingCopy) -> WorkingCopy:

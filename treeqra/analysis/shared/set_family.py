@@ -17,6 +17,7 @@ from treeqra.engine.cut_sets.finder import Wanted, find_sets
 from treeqra.engine.logic import FALSE, Logic
 from treeqra.engine.onsets import helping
 from treeqra.evaluation.evaluator import Evaluation
+from treeqra.model.tape import Missing
 
 _SWITCHES = ("house", "exposure")  # Kinds of variable that are left out of the sets if they are settled.
 _SERIES_TERMS = 16
@@ -107,18 +108,34 @@ class SetFamily(NamedTuple):
         return [slice(start, start + _MOMENTS_AT_ONCE) for start in range(0, len(self.weights), _MOMENTS_AT_ONCE)]
 
 
-def family_of(
-    values: Evaluation, weights: Floats, target: Target, source: Source, fold: bool, wanted: Wanted, by_order: bool
-) -> SetFamily:
+def _left_out(values: Evaluation, source: Source, fold: bool) -> dict[int, bool]:
+    """The variables that stand in no set, each with its state."""
     tape, root = values.tape, source.root
     # An event that lasts no time can start a failure, but enables none.
     starters = {number for number, _ in source.changes.values()}
-    fixed = {
+    return {
         number: state
         for number, state in values.solver.settled([root]).items()
         if fold or tape.variables[number].kind in _SWITCHES or (not state and number in starters)
         if not values.is_blank(*tape.variables[number][2:])
     }
+
+
+def missing_from(values: Evaluation, source: Source, fold: bool) -> list[Missing]:
+    """The values that some of the sets' figures need, and that are not given yet."""
+    if not values.blanks:
+        return []
+    tape, logic = values.tape, Logic()
+    numbers = logic.variables(logic.adopt(tape.logic, [source.root], _left_out(values, source, fold)))
+    slots = [*(tape.variables[number].true for number in numbers), source.factor, source.whole]
+    return tape.lacking(slot for slot in slots if values.is_blank(slot))
+
+
+def family_of(
+    values: Evaluation, weights: Floats, target: Target, source: Source, fold: bool, wanted: Wanted, by_order: bool
+) -> SetFamily:
+    tape, root = values.tape, source.root
+    fixed = _left_out(values, source, fold)
     numbers = [number for number in tape.logic.variables([root]) if number not in fixed]
     states = (True, False) if wanted.prime else (True,)
     members = [(number, state) for state in states for number in numbers]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
@@ -33,7 +34,8 @@ class EventTrees:
     def __init__(self, nodes: list[Node], edges: list[Edge], declared: Mapping[Place, s.Declaration]) -> None:
         self._nodes, self._declared = nodes, declared
         self._leaving: defaultdict[Place, list[Edge]] = defaultdict(list)
-        for edge in edges:
+        self._edges = sorted(edges, key=_order)
+        for edge in self._edges:
             if edge.start.kind not in ("initiator", *_FORKING) or edge.end.kind not in (*_FORKING, *_ENDS):
                 message = f"no event tree leads from this {edge.start.kind} to this {edge.end.kind}"
                 raise InputError(message, edge.place, "it runs from an initiator, through forks, to consequences")
@@ -47,9 +49,9 @@ class EventTrees:
         self._written: set[Place] = set()
 
     def declarations(self, labels: Mapping[str, str | None]) -> list[s.Declaration]:
-        for node in (node for node in self._nodes if node.kind == "initiator"):
-            for edge in self._leaving[node.place]:
-                finish(self._started(edge)).initiators.append(s.Name(node.place, self._declared[node.place].name))
+        for edge in (edge for edge in self._edges if edge.start.kind == "initiator"):
+            place = edge.start.place
+            finish(self._started(edge)).initiators.append(s.Name(place, self._declared[place].name))
         forks = [
             node
             for node in self._nodes
@@ -148,6 +150,12 @@ class EventTrees:
             value = value_of(given["value"], "", node.place) if "value" in given else None
             self._barriers[name] = s.Barrier(node.place, name, str(given["label"]) if "label" in given else None, value)
         return name
+
+
+def _order(edge: Edge) -> float:
+    """A graph keeps its edges by their ends, and so forgets in which order they were written."""
+    order = edge.attributes.get("order")
+    return order if isinstance(order, int | float) else math.inf
 
 
 def _leaf(place: Place, target: str, chain: Any) -> s.Leaf:

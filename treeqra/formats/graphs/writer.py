@@ -139,13 +139,13 @@ class _Writer:
             else:
                 entries = [s.Entry(branch.place, branch.state, branch.value) for branch in here.branches]
                 self._add_uses(node, s.Barrier(junction.place, node, entries=entries))
-            for edge, (value, then) in zip(junction.edges, _onward(here), strict=True):
+            for order, (edge, (value, then)) in enumerate(zip(junction.edges, _onward(here), strict=True)):
                 target, passed = self._arrival(edge.to, then)
                 own = {"value": _written_value(value)} if value else {}
-                graph.add_edge(node, target, kind="branch", state=edge.state, **passed, **own)
-        for start in flow.starts:
+                graph.add_edge(node, target, kind="branch", state=edge.state, order=order, **passed, **own)
+        for order, start in enumerate(flow.starts):
             target, passed = self._arrival(start.junction, self._trees[start.tree].root)
-            graph.add_edge(start.initiator, target, kind="starts", tree=start.tree, **passed)
+            graph.add_edge(start.initiator, target, kind="starts", tree=start.tree, order=order, **passed)
 
     def _written(self) -> Iterator[tuple[int, s.Node]]:
         """Each junction, with what was written for it."""
