@@ -80,14 +80,13 @@ def pictures():
     from playwright.sync_api import sync_playwright
 
     treeqra.loads(*blocks(ROOT / "README.md", "tree")).draw(DOCS / "images" / "event_tree.svg")
+    treeqra.load(MODELS / "tunnel.tree").draw(DOCS / "images" / "tunnel.svg")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         page = browser.new_page(viewport={"width": 1050, "height": 900}, offline=True)
         page.set_content(treeqra.load(MODELS / "tunnel.tree").report().text)
-        page.click("#verdict tr[data-row]")
-        page.evaluate("scrollTo(0, 0)")
-        tree = page.locator("#event-trees").bounding_box()
-        area = {"x": 0, "y": 0, "width": 1050, "height": tree["y"] + tree["height"] + 10}
+        curve = page.locator("#societal figure").bounding_box()
+        area = {"x": 0, "y": 0, "width": 1050, "height": curve["y"] + curve["height"] + 10}
         page.screenshot(path=DOCS / "images" / "report.png", full_page=True, clip=area)
 
 

@@ -49,7 +49,7 @@ def test_labels_lead_and_paths_are_answers(tunnel):
 def test_what_has_no_spread_is_not_in_the_uncertainty_table():
     page = treeqra.loads('param x ~ uniform(1, 2)  result a "Moves" = x  result b "Stays" = 3').report(n=50).text
     assert [row[0] for row in html_tables(page)["The spread of the results"]] == ["Figure", "Moves"]
-    assert "not listed: Stays" in page
+    assert "no spread are not listed: 1" in page
 
 
 def test_labels_that_are_alike_are_told_apart():

@@ -12,12 +12,12 @@ from treeqra.render.table import Column, Printout, Table, printable
 _PREAMBLE = (
     "% Needs \\usepackage{array,booktabs,longtable}. For scripts other than Latin and Greek, use LuaLaTeX or XeLaTeX."
 )
-_PAGE = Page(86, 3, 4)  # An article in small type. A power of ten is wider than its text.
+_PAGE = Page(80, 2, 4)  # An article in small type. A power of ten is wider than its text.
 _LINES_OF_A_FLOAT = 40
 _FLOATS_AT_ONCE = 8  # With no text between them, LaTeX gives up on many more.
 _SPECIAL = {
     **{mark: f"\\{mark}" for mark in "&%$#_{}"},
-    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"},
+    **{"\\": r"\textbackslash{}", "~": r"$\sim$", "^": r"\textasciicircum{}", "|": r"\textbar{}"},
     **{"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}", "*": "{*}", "`": r"\`{}", '"': "''"},
     **{"≤": r"$\leq$", "≥": r"$\geq$", "≠": r"$\neq$", "≈": r"$\approx$", "−": "$-$", "→": r"$\rightarrow$"},
     **{"∞": r"$\infty$", "⁻": "$^{-}$", "ο": "o", "ς": r"$\varsigma$", "\ufffd": "?"},
@@ -25,6 +25,7 @@ _SPECIAL = {
     **{lowered: f"$_{{{digit}}}$" for digit, lowered in enumerate("₀₁₂₃₄₅₆₇₈₉")},
     **dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧ", "ABEZHIKMNOPTX", strict=True)),
 }
+_BREAK = re.compile(r"\\_|[(,]|\.(?=[a-z])")
 _POWER = re.compile(r"(-?[\d.]+)e(-?\d+)")
 
 
@@ -39,8 +40,8 @@ def latex_text(text: str) -> str:
 
 
 def _cell(text: str, column: Column) -> str:
-    if column.style == "text":  # A long name may break after its underscores.
-        return re.sub(r"\S{16,}", lambda word: word[0].replace(r"\_", r"\_\allowbreak{}"), latex_text(text))
+    if column.style == "text":  # A long name may break after its punctuation.
+        return re.sub(r"\S{16,}", lambda word: _BREAK.sub(r"\g<0>\\allowbreak{}", word[0]), latex_text(text))
     if found := _POWER.fullmatch(text):
         return f"${found[1]}" + f"{{\\times}}10^{{{found[2]}}}" * (found[2] != "0") + "$"
     return latex_text(text.replace("-", "−") if text != "-" else text).replace(" ", "~")
@@ -57,7 +58,7 @@ def _table(table: Table, caption: str) -> str:
     head = ["\\toprule", " & ".join(latex_text(column.heading) for column in table.columns) + r" \\", "\\midrule"]
     body = [" & ".join(map(_cell, row, table.columns)) + r" \\" for row in rows]
     caption, form = f"\\caption{{{latex_text(f'{caption}. {note}' if note else caption)}}}", "\n  ".join(["", *formats])
-    sizes = "\\footnotesize\\setlength{\\tabcolsep}{3pt}"
+    sizes = "\\footnotesize\\setlength{\\tabcolsep}{3pt}\\setlength{\\belowcaptionskip}{4pt}"
     if (
         sum(max(len(text) // width + 1 for text, width in zip(row, widths, strict=True)) for row in rows)
         > _LINES_OF_A_FLOAT

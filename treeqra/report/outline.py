@@ -18,7 +18,6 @@ from treeqra.diagrams.canvas import Canvas
 from treeqra.diagrams.event_tree_layout import draw_event_tree, split_event_tree
 from treeqra.diagrams.fault_tree_layout import draw_fault_tree
 from treeqra.diagrams.pictures import picture
-from treeqra.errors import first_few
 from treeqra.render import numbers
 from treeqra.render.answers.common import title_of
 from treeqra.render.answers.rows import split_table
@@ -180,16 +179,16 @@ def _uncertainty(found: Contents) -> Iterator[Block]:
 
 
 def _spreads(sample: Sample, found: Contents) -> Iterator[Block]:
-    words, steady, kept = found.words, list[str](), {}
+    words, steady, kept = found.words, 0, {}
     kinds = ("results" if sample.results else "consequences", "gates")
     for kind in ("results", "consequences", "gates"):
         spreads = getattr(sample, kind) if kind in kinds else {}
         kept[kind] = {name: one for name, one in spreads.items() if one.std > _NO_SPREAD * abs(one.mean)}
-        steady += (words.figure(name) for name in spreads if name not in kept[kind])
+        steady += len(spreads) - len(kept[kind])
     yield Paragraph(
         f"From {found.n:,} Latin hypercube samples of the inputs that have a distribution. Doubt about the rest, and "
         "about the model itself, is not in these figures."
-        + f" With no spread, and not listed: {first_few(steady)}."
+        + f" Figures with no spread are not listed: {steady:,}."
         * bool(steady)
     )
     varying = replace(
