@@ -93,3 +93,15 @@ def test_drawing_and_checking_warn(cli, write):
     for flags in ([], ["--gate", "top"], ["--bow-tie"]):
         done = cli("draw", "m.tree", "--format", "dot", *flags)
         assert done.code == 0 and "nan" not in done.out and "has no probability yet" in done.err
+
+
+def test_rows_can_be_filled_in_one_by_one():
+    model = treeqra.loads("table t { x, y }  event v for t  gate top = all(v for t)")
+    assert model.run(set={"v.x": 0.1, "v.y": 0.2}).gates["top"] == close(0.02)
+    with pytest.raises(treeqra.InputError, match=r"'v\.y' has no value yet"):
+        model.run(set={"v.x": 0.1})
+
+
+def test_a_report_with_a_distribution_and_no_figure_at_all():
+    page = treeqra.loads("event u  event p ~ beta(1, 9)  gate top = u or p").report().text
+    assert "Cut sets of top" in page and 'id="uncertainty"' not in page

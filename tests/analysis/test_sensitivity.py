@@ -92,3 +92,8 @@ def test_an_input_moves_only_as_far_as_the_model_is_valid():
 def test_where_an_input_stops(text, high):
     moved = treeqra.loads(text).sensitivity("y").parameters["p"]
     assert (moved.high, moved.limited, math.isfinite(moved.at_high)) == (close(high, 1e-8), True, True)
+
+
+def test_a_slope_against_the_trend_is_warned_of():
+    found = treeqra.loads("param x = 10  result y = 100 + x - 3 * sin(10 * (x - 10)) / 10").sensitivity("y")
+    assert found.parameters["x"].elasticity < 0 and "against its trend" in found.warnings[0].message

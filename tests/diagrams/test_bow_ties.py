@@ -48,6 +48,17 @@ def test_an_initiator_that_is_more_than_its_gate():
     assert "further factor" in drawn(model, loss="loss / 2").notes[-1] and not drawn(model, loss="1 [/yr]").threats
 
 
+def test_a_gate_is_opened_where_that_shows_a_barrier():
+    text = """table tank { a, b }  event hose = occurs(1 [/yr])  event surge for tank = occurs(2 [/yr])  event dead "Dead" = 0.1  event wear = occurs(3 [/yr])
+    gate electrical = hose or any(surge and not not dead for tank)  gate top = electrical or wear
+    initiator loss = frequency(top)  consequence c  tree t from loss { c }"""
+    tie = drawn(treeqra.loads(text))
+    assert (
+        lines(tie) == [("hose", close(1)), ("surge", close(4), ("not not Dead", close(0.1))), ("wear", close(3))]
+        and not tie.notes
+    )
+
+
 def test_causes_that_range_are_added_up():
     text = """table line { a { rate = 1 [/yr], p = 0.1 }, b { rate = 3 [/yr], p = 0.2 } }
     event burst = occurs(line.rate)  event valve = line.p  gate spill = burst and valve

@@ -158,3 +158,66 @@ def test_a_formulas_edges_cannot_be_changed_behind_its_text():
             treeqra.from_graph(graph)
     with pytest.raises(treeqra.InputError, match="DiGraph"):
         treeqra.from_graph(nx.Graph())
+
+
+EDITED = """param t = 8 [min]  param twice = 2 * t  event a = 0.1 ~ beta(1, 9)  event b = 0.2  event c = t / 1 [h]
+common_cause cc of s1, s2 = beta_factor(0.01, 0.1)  gate g = a or b  gate h = c and s1 and s2  table row { x, y }
+initiator i = 2 [/yr]  barrier x = 0.5  barrier y = 0.1  consequence bad { fatalities = 1 }
+tree t from i { x { yes: bad, no: ignore } }  result risk [/yr] = expected(fatalities)  result span [min] = twice"""
+FORK = "t/x#2"
+
+
+def edited(change):
+    change(graph := nx.MultiDiGraph(treeqra.loads(EDITED).run().graph))
+    return treeqra.from_graph(graph).run()
+
+
+@pytest.mark.parametrize(
+    ("change", "figure", "expected"),
+    [
+        (lambda g: g.nodes["risk"].update(unit="/h"), "risk", 1 / 8760),
+        (lambda g: g.nodes["t"].update(unit="s"), "span", 16 / 60),
+        (lambda g: g.nodes["t"].update(value="1 h"), "span", 120),
+        (lambda g: g.nodes["i"].update(value="1e-3 * 5", unit="/h"), "risk", 21.9),
+        (lambda g: g.nodes["a"].update(value="0.1 * 300", unit="%"), "g", 0.44),
+        (lambda g: g.nodes["g"].update(text="gate g = a and (b or a)"), "g", 0.1),
+        (lambda g: g.nodes[FORK].update(barrier="y"), "risk", 0.2),
+        (lambda g: nx.relabel_nodes(g, {"b": "other"}, copy=False), "g", 0.28),
+    ],
+)
+def test_an_edit_counts(change, figure, expected):
+    run = edited(change)
+    assert (run.gates | {name: found.value for name, found in run.results.items()})[figure] == close(expected)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda g: g.nodes["twice"].update(unit="h"),
+        lambda g: g.nodes["a"].update(value=None),
+        lambda g: g.nodes["b"].update(value=float("nan")),
+        lambda g: g.nodes["g"].update(k=2),
+        lambda g: g.nodes["g"].update(text="gate g = a xor b", operator="and"),
+        lambda g: g.nodes["row"].update(rows=("x",)),
+        lambda g: g.nodes["ignore"].update(measures={"fatalities": 1}),
+        lambda g: g.add_edge("b", "cc"),
+        lambda g: g.remove_edge("s1", "cc"),
+        lambda g: g.remove_edge("c", "t"),
+        lambda g: g.add_edge(FORK, "y", kind="uses"),
+        lambda g: g.edges["i", FORK, 0].update(value=0.5),
+        lambda g: g.edges["g", "a", 0].update(state="no"),
+        lambda g: g.graph.update(trees=3),
+    ],
+)
+def test_or_else_it_is_refused(change):
+    with pytest.raises(treeqra.InputError):
+        edited(change)
+
+
+def test_a_branch_takes_a_value_and_a_unit_but_no_probability():
+    graph = by_hand()
+    graph.edges["ignites", "fire"].update(value=10, unit="%")
+    assert figures(treeqra.from_graph(graph)) == figures(treeqra.from_graph(by_hand()))
+    graph.edges["detected", "safe"]["probability"] = 0.5
+    with pytest.raises(treeqra.InputError, match="give it as value"):
+        treeqra.from_graph(graph)

@@ -9,8 +9,11 @@ import re
 from contextlib import suppress
 
 import pytest
+from analysis.test_blanks import TREE as BLANKS
 from analysis.test_fmea import SHEET
 from formats.test_open_psa import INSTRUCTIONS
+from formats.test_open_psa_instructions import LINKED, RandomTree, consequence
+from formats.test_open_psa_phases import BOTH, EITHER, PLANT, TREE, A, D, alignment, substitution
 from formats.test_sheets import RATES
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -46,6 +49,12 @@ TREES = [
     ROWS,
 ]
 XML = [INSTRUCTIONS, *(treeqra.loads(text, MODELS / "m.tree").convert("xml").text for text in TREES[1:5])]
+XML += [
+    PLANT.replace("</opsa-mef>", f"{alignment('year', 0.1)}{TREE}{substitution(BOTH)}</opsa-mef>"),
+    EITHER.replace("</opsa-mef>", f"{TREE}{substitution(BOTH, D, A)}</opsa-mef>"),
+    f"<opsa-mef>{LINKED}{consequence('x', 'I', 'L')}</opsa-mef>",
+    RandomTree(0).text,
+]
 ODD = [
     "0",
     "-1",
@@ -98,6 +107,8 @@ def exercise(load, seed):
     with suppress(treeqra.TreeqraError), treeqra.limits(20):
         model = load()
         model.check()
+        if model._base.tape.missing:
+            assert "nan<" not in model.report(n=10).text
         run = model.run()
         assert all(chain.frequency >= 0 for chain in run.chains) and all(0 <= p <= 1 for p in run.gates.values())
         assert "nan" not in repr([found.value for found in run.results.values()]) and str(run)
@@ -109,7 +120,7 @@ def exercise(load, seed):
             lambda: model.draw(gate=next(iter(run.gates), "none")).dot,
             lambda: model.cutsets(consequence=next(iter(run.consequences), None), approximations=True),
             lambda: model.sample(20),
-            lambda: model.graph,
+            lambda: treeqra.from_graph(run.graph).run(),
             model.importance,
             model.risk,
             model.sensitivity,
@@ -121,7 +132,7 @@ def exercise(load, seed):
 @settings(max_examples=EXAMPLES)
 @given(st.integers(0, 10**9))
 def test_tree_files(seed):
-    text = mutated(TREES, seed)
+    text = mutated([*TREES, BLANKS], seed)
     exercise(lambda: treeqra.loads(text, MODELS / "m.tree"), seed)
     try:
         once = formatted(Source("m.tree", text))

@@ -203,3 +203,53 @@ def test_scram_has_the_same_changed_cut_sets(tmp_path):
         sorted(e.get("name") for e in one) for one in report.iter("product")
     )
     assert found.upper_bound == close(float(next(report.iter("sum-of-products")).get("probability")), 1e-5)
+
+
+def test_an_initiator_that_is_set_reaches_every_figure(write):
+    harm = '<define-consequence name="harm"><initiating-event name="I"/><sequence name="bad"/></define-consequence>'
+    model = load(write, PLANT, alignment("year", 0.1) + TREE + harm)
+    for setting in (4, "2 * I"):
+        found = values(model.run(set={"I": setting}))
+        assert [found[name] for name in ("bad", "harm", "bad-in-phase.service")] == close([0.112, 0.112, 0.4])
+
+
+def put(name, value):
+    return f'<set-parameter name="{name}">{value}</set-parameter>'
+
+
+P, Q = '<parameter name="p"/>', '<parameter name="q"/>'
+
+
+@pytest.mark.parametrize(
+    ("instructions", "chance"),
+    [
+        (put("p", Q) + put("q", floats(0.9)), 0.2),
+        (put("q", floats(0.9)) + put("p", Q), 0.9),
+        (put("q", P) + put("p", f"<add>{Q}{Q}{P}</add>"), 0.3),
+        (f"<if><lt>{Q}{floats(0.5)}</lt><block>{put('q', floats(0.9))}{put('p', floats(0.7))}</block></if>", 0.7),
+    ],
+)
+def test_a_phase_follows_its_instructions_in_order(write, instructions, chance):
+    more = f"""<define-parameter name="p">{floats(0.1)}</define-parameter><define-parameter name="q">{floats(0.2)}</define-parameter>
+    <define-basic-event name="e">{P}</define-basic-event>"""
+    model = load(write, gate('<basic-event name="e"/>', more), alignment("year", 0.5, instructions))
+    assert model.run().gates == close({"top.normal": 0.1, "top.service": chance})
+
+
+def test_a_setting_that_misses_a_copy_says_so(write):
+    tree = initiator("I") + event_tree("T", OUT + on_failure_of(TOP))
+    run = load(write, PLANT, alignment("year", 0.1, "") + tree).run(set={"top": False})
+    assert any("a new value for 'top' does not reach" in found.message for found in run.warnings)
+
+
+def test_an_undeclared_event_can_get_its_value_on_a_path(write):
+    body = f'<set-basic-event name="u">{floats(0.3)}</set-basic-event>' + on_failure_of('<basic-event name="u"/>')
+    assert values(load(write, document(""), initiator("I") + event_tree("T", body)).run())["bad"] == close(0.3)
+
+
+def test_cut_sets_that_are_changed_hold_the_initiator_and_leave_the_tree_alone(write):
+    tree = initiator("I", inside=A) + event_tree("T", on_failure_of(B))
+    found = values(load(write, EITHER, tree + substitution(BOTH, D, B)).run())
+    assert (found["bad"], found["T-I-bad-substituted"]) == close((0.02, 0.05))
+    tree = initiator("I", inside=TOP) + event_tree("T", on_failure_of('<constant value="true"/>'))
+    assert values(load(write, EITHER, tree + substitution(C, D, C)).run())["bad"] == close(0.314)

@@ -218,6 +218,10 @@ def _influences(
         if np.isnan(row[:2]).any() or math.isnan(slope):
             cause = f"'{movable.name}' has figures missing: as it moves, the result jumps or the model is not valid"
             warnings.append(Diagnostic("warning", cause, model.tape.steps[movable.slot].place))
+        elif slope * (row[1] - row[0]) < 0 and (row[0] - centre) * (row[1] - centre) < 0:
+            cause = f"the figure's slope at the value of '{movable.name}' is against its trend over the whole swing"
+            hint = "go by the swing, not by the elasticity"
+            warnings.append(Diagnostic("warning", cause, model.tape.steps[movable.slot].place, hint))
         own = model.definitions.get(
             (model.locate(movable.name) or ("",))[0] if movable.name in model.exposed else movable.name
         )

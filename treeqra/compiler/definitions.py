@@ -193,7 +193,7 @@ class Definitions:
             rate = Num(missing, signature_unit("/yr")[0] * ONE, any_unit=has_unit)
             return self._suiting.suited(key, written.kind, rate, s.Name(written.place, key)), None
         if unchanged is None and (layers[0].rows or self._builds_on(layers[0], key)):
-            raise InputError(f"'{key}' has no value yet, to vary or to build on", layers[0].override.place)
+            unchanged = self._filled_by(key, layers, scope)
         term, decided = (yield self._layered(key, unchanged, layers, scope)) if layers else (unchanged, False)
         assert term is not None
         where = value.parts()[0] if value else s.Name(written.place, key)
@@ -205,6 +205,19 @@ class Definitions:
             own = self.exposed.keys() & {layer.override.name for layer in layers}
             self.exposed.update({name: self.exposed[name]._replace(unit=suited.unit) for name in own})
         return suited, None
+
+    def _filled_by(self, key: str, layers: list[Layer], scope: Scope) -> Term:
+        """A stand-in for a missing value whose every row is set."""
+        tape, axes = self._tape, scope.free_axes
+        unset = np.ones(tape.dimensions.shape(axes), dtype=bool)
+        for layer in layers:
+            if layer.override.exposes or self._builds_on(layer, key):
+                raise InputError(f"'{key}' has no value yet, to vary or to build on", layer.override.place)
+            unset[tape.dimensions.cut(layer.rows, axes)] = False
+        if unset.any():
+            row = tape.dimensions.keys(key, axes)[int(unset.argmax())]
+            raise InputError(f"'{row}' has no value yet", layers[0].override.place, f"set every row, or first '{key}'")
+        return Num(tape.spread(tape.constant(0.0), axes), any_unit=True)
 
     def _builds_on(self, layer: Layer, key: str) -> bool:
         used = (part.name for part in s.subexpressions(*layer.override.value.parts()) if isinstance(part, s.Name))

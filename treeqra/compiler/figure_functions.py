@@ -47,6 +47,15 @@ class FigureFunctions:
         if self._names.is_of_an_outcome(bound):
             outcome, initiator = _name(bound["logic"], "an outcome"), _name(bound[s.GIVEN], "an initiator")
             return Num((yield self._outcomes.chance(outcome.name, initiator)))
+        end = bound["logic"]
+        if (
+            s.GIVEN in bound
+            and isinstance(end, s.Name)
+            and self._names.is_outcome(end)
+            and not {end.name} & {*self._names.values, *scope.arguments}
+        ):
+            hint = "for one of its rows, name a result and take the row of that; for other logic, there is --given"
+            raise InputError(f"'{end.name}' can only be given a whole initiator", s.start_of(bound[s.GIVEN]), hint)
         logic, given = yield self._logic_given(bound["logic"], bound, scope)
         return Num(probability_of(self._tape, logic, given))
 

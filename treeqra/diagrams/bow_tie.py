@@ -20,11 +20,11 @@ from treeqra.diagrams.event_tree import (
     tree_root,
 )
 from treeqra.diagrams.threats import Bar, Threat, threats
-from treeqra.engine.logic import TRUE
 from treeqra.errors import InputError
 from treeqra.language import syntax as s
 
 _MOST_NAMED = 8
+_CLOSE = 0.02
 
 
 class Way(NamedTuple):
@@ -62,8 +62,8 @@ def bow_tie(model: WorkingCopy, name: str | None = None, tree: EventTree | None 
         for end in ends
         if by_end[end][0].kind != "tree"
     }
-    factors = [cause.factor for start in starts for cause in start.causes if cause.onset]
-    values = evaluate(model, [*factors, *(slot for slot in chances.values() if slot is not None)])
+    left, rates = threats(model, starts), [start.rate.slot for start in starts]
+    values = evaluate(model, [*rates, *(slot for slot in chances.values() if slot is not None)])
     whole = 1.0 if tree.whole is None else tree.whole
 
     def wing(end: str) -> Wing:
@@ -72,7 +72,8 @@ def bow_tie(model: WorkingCopy, name: str | None = None, tree: EventTree | None 
         text = f"goes on in: {paths[0].outcome}" if paths[0].kind == "tree" else paths[0].outcome
         return Wing(Amount(text, figure, tree.unit or ""), [Way(path.name, _bars(path.stages)) for path in paths])
 
-    is_scaled = model.tape.evidence.literal == TRUE and any(x != 1 for slot in factors for x in values.rows(slot))
+    lines, centre = sum(one.passing for one in left), sum(values[slot] for slot in rates)
+    differ = bool(left) and abs(lines - centre) > _CLOSE * centre
     unharmed = "; ".join(outcome_text(model, end) for end in harmless[:_MOST_NAMED]) + "; ..." * bool(
         harmless[_MOST_NAMED:]
     )
@@ -80,16 +81,10 @@ def bow_tie(model: WorkingCopy, name: str | None = None, tree: EventTree | None 
         f"Not drawn, as no harm is given for them: {unharmed}.": harmless,
         f"Only the first {len(tree.paths)} of {tree.count:,} chains are drawn.": len(tree.paths) < tree.count,
         "A consequence has its probability after the initiating event.": tree.unit is None,
-        "The initiating event has a further factor, which the causes' figures lack.": is_scaled,
+        "The lines on the left do not add up to the centre: they overlap, or it has a further factor.": differ,
     }
     knot = tree.initiators[0] if len(starts) == 1 else Amount(tree.title, tree.whole, tree.unit or "")
-    return BowTie(
-        tree.title,
-        threats(model, starts),
-        knot,
-        list(map(wing, ends)),
-        [text for text, applies in notes.items() if applies],
-    )
+    return BowTie(tree.title, left, knot, list(map(wing, ends)), [text for text, applies in notes.items() if applies])
 
 
 def _harmless(model: WorkingCopy, ends: list[str]) -> list[str]:

@@ -226,10 +226,18 @@ def event_tree(model: WorkingCopy, name: str | None = None, page: int = 1, rows:
         rows = values.rows(edge.chance)
         return not values.is_blank(edge.chance) and not math.isclose(min(rows), max(rows), rel_tol=1e-12)
 
+    # Logic is conditional on the state in which a gate turns true, and there is none if it never does.
+    never = bool(starts) and all(start.linked and values[start.rate.slot] == 0 for start in starts)
     paths = []
     for number, (_, steps, end) in routes:
         stages = [
-            Stage(questions[junction.name], edge.state, share(*pair), varies(edge), edge.fan)
+            Stage(
+                questions[junction.name],
+                edge.state,
+                math.nan if never and edge.chance is None else share(*pair),
+                varies(edge),
+                edge.fan,
+            )
             for (junction, edge), pair in zip(steps, shares[number], strict=False)
             if junction.kind != "link"
         ]

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 from treeqra.analysis.shared.answer import ratio
@@ -13,13 +15,15 @@ from treeqra.diagrams.event_tree import Amount, initiator_amounts, shown_value
 from treeqra.diagrams.written import as_gates, gate_behind, without_call
 from treeqra.engine.logic import TRUE
 from treeqra.language import syntax as s
-from treeqra.language.calls import FIGURE_FUNCTIONS
-from treeqra.language.writer import brief
+from treeqra.language.calls import FIGURE_FUNCTIONS, substituted
+from treeqra.language.writer import expression_text
 from treeqra.model.flow import Start
 from treeqra.model.ranging import probability_of
 from treeqra.model.terms import Logical, Num
 
 _MOST_BRANCHES = 24
+_LEVELS = 3  # So far down, a barrier is looked for.
+_LONGEST_TEXT = 120
 
 
 class Bar(NamedTuple):
@@ -35,6 +39,7 @@ class Bar(NamedTuple):
 class Threat(NamedTuple):
     cause: Amount
     bars: list[Bar]
+    passing: float = math.nan  # How often it gets past them all, in SI units.
 
 
 class _Branch(NamedTuple):
@@ -52,10 +57,11 @@ def threats(model: WorkingCopy, starts: list[Start]) -> list[Threat]:
             tape, label = model.tape, model.label(start.initiator) or start.initiator
             slot = tape.spread(tape.total(plain), tape.axes[start.rows])
             rest = start.rate._replace(slot=tape.reduced("sum", slot, tape.axes[slot]))
-            if (value := shown_value(evaluate(model, [rest.slot]), rest)) != 0:
-                found.append(Threat(Amount(f"{label}: other causes", value, str(rest.unit)), []))
+            if (value := shown_value(values := evaluate(model, [rest.slot]), rest)) != 0:
+                found.append(Threat(Amount(f"{label}: other causes", value, str(rest.unit)), [], values[rest.slot]))
         elif not branches and len(starts) > 1:
-            found.append(Threat(initiator_amounts(model, [start], evaluate(model, [start.rate.slot]))[0][0], []))
+            values = evaluate(model, [start.rate.slot])
+            found.append(Threat(initiator_amounts(model, [start], values)[0][0], [], values[start.rate.slot]))
     return found
 
 
@@ -87,12 +93,18 @@ class _Brancher:
         while at < len(found):
             cause, later = found[at]
             parts = self._parts(cause)
-            shows_more = not isinstance(cause, s.Name) or len(found) == 1 or (len(parts) == 1 and parts[0].barriers)
+            shows_more = not isinstance(cause, s.Name) or len(found) == 1 or self._has_barrier(parts, _LEVELS)
             if parts and shows_more and (cause is logic or len(found) + len(parts) <= _MOST_BRANCHES):
                 found[at : at + 1] = [_Branch(one.cause, (*one.barriers, *later)) for one in parts]
             else:
                 at += 1
         return found
+
+    def _has_barrier(self, parts: list[_Branch], levels: int) -> bool:
+        """Where each input of an AND can be the cause, none is a barrier as such."""
+        if any(part.barriers for part in parts):
+            return len(parts) <= len(parts[0].barriers)
+        return levels > 1 and any(self._has_barrier(self._parts(part.cause), levels - 1) for part in parts)
 
     def _parts(self, logic: s.Expression) -> list[_Branch]:
         model = self._model
@@ -103,6 +115,8 @@ class _Brancher:
             if isinstance(logic, s.Name):
                 return [_Branch(logic)]
         logic = as_gates(model, logic)
+        if isinstance(logic, s.Call) and logic.function == "any" and isinstance(rows := logic.parts()[0], s.Over):
+            return [_Branch(rows.operand)]
         if not isinstance(logic, s.Operation) or logic.operator not in ("and", "or"):
             return []
         starting = [part for part in logic.operands if _frequency(model, part).rates.onset.rates]
@@ -145,10 +159,13 @@ def _threat(model: WorkingCopy, branch: _Branch) -> Threat:
         gate = gate_behind(model, barrier)
         bars.append(Bar(_text(model, barrier), "fails", chance, (gate,) if gate else ()))
     rate = found.number._replace(slot=tape.reduced("sum", found.number.slot, tape.axes[found.number.slot]))
-    return Threat(
-        Amount(_text(model, branch.cause), shown_value(evaluate(model, [rate.slot]), rate), str(rate.unit)), bars
-    )
+    cause = Amount(_text(model, branch.cause), shown_value(evaluate(model, [rate.slot]), rate), str(rate.unit))
+    return Threat(cause, bars, float(values[passing[-1]]))
 
 
 def _text(model: WorkingCopy, logic: s.Expression) -> str:
-    return (model.label(logic.name) or logic.name) if isinstance(logic, s.Name) else brief(logic)
+    names = (part for part in s.subexpressions(logic) if isinstance(part, s.Name))
+    text = expression_text(
+        substituted(logic, {one.name: replace(one, dotted=model.label(one.name) or one.name) for one in names})
+    )
+    return text if isinstance(logic, s.Name) or len(text) <= _LONGEST_TEXT else f"{text[:_LONGEST_TEXT]}..."

@@ -213,7 +213,9 @@ class Evaluation:
 
     def _missing(self, slot: int, step: Step, operands: list[Values]) -> Values:
         how = "give it one after an =" + ", in its declaration or at the fork" * (step.data.kind == "barrier")
-        self.note(slot, True, "error", step.data.complaint, f"{how}; draw, cutsets and report need none")
+        self.note(
+            slot, True, "error", step.data.complaint, f"{how}; draw, cutsets and report need none, unless --strict"
+        )
         return np.float64("nan")
 
     def _guard(self, slot: int, step: Step, operands: list[Values]) -> Values:

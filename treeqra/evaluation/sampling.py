@@ -131,7 +131,7 @@ def sampler(model: CheckedModel, slots: Sequence[int], inputs: Mapping[int, Valu
         fixed = Evaluation(tape, [slot for slot in needed if slot not in varying], inputs, raising=False)
         if not fixed.faulty().any():
             inputs = {**fixed.values, **given}
-    fitting = _VALUES_PER_CHUNK // tape.width(needed)
+    fitting = _VALUES_PER_CHUNK // max(tape.width(needed), 1)
     # Each chunk learns anew at which moments to take its averages.
     chunk = (
         min(_LARGEST_BLOCK if averages else _CHUNK, max(1 if tape.dimensions else 16, fitting))

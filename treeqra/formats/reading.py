@@ -43,7 +43,7 @@ class _Reader:
         if self._xml:
             from treeqra.formats.openpsa.reader import translate
 
-            document.declarations += translate(self._xml, document.declarations, document.warnings)
+            document.declarations += translate(self._xml, document)
         if not document.declarations:
             hint = "start from an example with: treeqra new NAME"
             raise InputError("the model is empty", Place(document.named[0]), hint)

@@ -22,6 +22,7 @@ class Document:
     own: set[Source] = field(default_factory=set)  # What else the user has written for this model alone.
     folders: dict[Source, Path] = field(default_factory=dict)
     warnings: list[Diagnostic] = field(default_factory=list)
+    unreached: dict[str, str] = field(default_factory=dict)  # By name: what a case that sets it would miss.
     sheets: dict[tuple[object, ...], Any] = field(default_factory=dict)  # Each is read once, for all cases.
 
     def read(self, path: Path, named_at: Place | None = None) -> bytes:

@@ -19,6 +19,10 @@ class Page(NamedTuple):
     number_gap: int
 
 
+def _width(text: str) -> int:
+    return len(text) + sum(map(str.isupper, text)) * 2 // 5
+
+
 class _Need(NamedTuple):
     """Of a column, in characters: the least that it can be read in, what it would like, and its mean cell."""
 
@@ -32,8 +36,8 @@ def _needs(table: Table, page: Page) -> list[_Need]:
     for index, column in enumerate(table.columns):
         cells, head = [row[index] for row in rows], column.heading
         words = [word for cell in cells for word in (cell.split() if column.style == "text" else [cell])]
-        longest = max(map(len, ["", *cells]))
-        least = max([*map(len, words), *(len(word) + 1 for word in head.split()), len(head) // 3, 3])
+        longest = max(map(_width, ["", *cells]))
+        least = max([*map(_width, words), *(len(word) + 1 for word in head.split()), len(head) // 3, 3])
         least = max(min(least, _LONGEST_WORD), min(longest // 2, _NARROWEST_TEXT))
         most = max(least, longest, min(len(head) + 1, _LONGEST_WORD))
         gap = page.gap if column.style == "text" else page.number_gap

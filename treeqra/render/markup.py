@@ -45,7 +45,7 @@ def table_html(table: Table, marks: Sequence[str] = ()) -> str:
     lines = [f"<table><thead><tr>{head}</tr></thead><tbody>"]
     for index, (row, values) in enumerate(zip(rows, table.shown, strict=True)):
         cells = (
-            f"<td{kind}{_sort_key(value)}>{'<b>NOT MET</b>' if text == 'NOT MET' else _breakable(text)}</td>"
+            f"<td{kind}{_sort_key(value)}>{_cell(text)}</td>"
             for text, value, kind in zip(row, values, kinds, strict=True)
         )
         lines.append(f"<tr{marks[index] if marks else ''}>{''.join(cells)}</tr>")
@@ -60,8 +60,10 @@ def _sort_key(value: object) -> str:
     )
 
 
-def _breakable(text: str) -> str:
+def _cell(text: str) -> str:
     """Browsers do not break a long name by themselves."""
+    if text.startswith("NOT MET"):
+        return f"<b>{escape(text)}</b>"
     return re.sub(r"\S{26,}", lambda word: re.sub(r"[_,.(]", r"\g<0><wbr>", word[0]), escape(text))
 
 

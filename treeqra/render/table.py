@@ -55,6 +55,7 @@ class Table:
     most: int = _MOST_ROWS_FOR_PEOPLE
     thinned: bool = False
     blanks: bool = False
+    rest: str = "CSV, XLSX and JSON have them all"
 
     def __post_init__(self) -> None:
         """Drops empty columns, and moves a `Unit` column into the headings marked `*` if every row has the same."""
@@ -84,7 +85,7 @@ class Table:
             for row in self.shown
         ]
         which = "Only" if self.thinned else "The first"
-        cut = f"{which} {self.most:,} of {len(self.rows):,} rows; CSV, XLSX and JSON have them all."
+        cut = f"{which} {self.most:,} of {len(self.rows):,} rows; {self.rest}."
         return rows, printable(" ".join(filter(None, [cut * (len(self.rows) > self.most), self.note])))
 
 

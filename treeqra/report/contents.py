@@ -20,7 +20,7 @@ from treeqra.analysis.sensitivity import Sensitivity, sensitivity
 from treeqra.analysis.shared.blanks import known_part, unjudged, with_judged
 from treeqra.analysis.shared.cases import Choice, case_name
 from treeqra.analysis.shared.splits import Split, split_by, splittable
-from treeqra.analysis.shared.targets import Asked, main_target
+from treeqra.analysis.shared.targets import Asked, all_targets, flat_names, main_target
 from treeqra.budget import current, within
 from treeqra.compiler.working_copy import WorkingCopy
 from treeqra.diagrams.bow_tie import BowTie, bow_tie
@@ -30,6 +30,7 @@ from treeqra.errors import BudgetError, Diagnostic, InputError
 from treeqra.evaluation.sampling import check_sampling
 from treeqra.language import syntax as s
 from treeqra.model.checked import CheckedModel, Requirement
+from treeqra.render.numbers import with_unit
 from treeqra.report.words import Words
 
 T = TypeVar("T")
@@ -71,6 +72,12 @@ class Contents:
     seed: int
     warnings: list[Diagnostic]
     omissions: list[str]
+
+    @property
+    def moment(self) -> str:
+        """For figures that may stand beside a result which is an average."""
+        time = self.run.mission_time
+        return f"At one moment, {with_unit(time.value, time.unit)}, and not as a mean over time." if time else ""
 
     def drawn(self, tree: str, number: int) -> tuple[str, int] | None:
         """A chain, if a diagram shows it."""
@@ -114,8 +121,10 @@ def gather_contents(base: CheckedModel, model: WorkingCopy, n: int, seed: int, b
     pages, undrawn = part("the fault-tree diagrams", fault_tree_pages, model, gates, _MOST_PAGES) or ([], 0)
     if undrawn:
         omissions.append(f"After {_MOST_PAGES} fault-tree pages, {undrawn:,} transfers are not drawn; use draw --gate.")
-    target, uncertain = main_target(known), bool(model.tape.draws)
+    target, uncertain = main_target(known), bool(model.tape.draws and all_targets(known))
     target = None if target and known.tape.lacking([target.slot]) else target
+    rows = flat_names(known, target) if target and known.tape.axes[target.slot] else []
+    figure = max(rows, key=lambda row: run.results[row].value if row in run.results else run.gates[row], default=None)
     if uncertain and n * (len(model.tape.steps) + model.tape.width() // _ROWS_FOR_A_STEP) > _MOST_SAMPLED_VALUES:
         omissions.append("Left out the uncertainty: the model is too big for so many samples; ask for fewer with -n.")
         uncertain = False
@@ -165,11 +174,11 @@ def gather_contents(base: CheckedModel, model: WorkingCopy, n: int, seed: int, b
             )
             for gate in gates
         },
-        barriers=part("the barriers' importance", importance, known, Asked())
+        barriers=part("the barriers' importance", importance, known, Asked(result=figure))
         if target and target.kind == "result" and started
         else None,
         sample=part("the uncertainty", sample, known, n, seed) if uncertain else None,
-        sensitivity=part("the sensitivity", sensitivity, known)
+        sensitivity=part("the sensitivity", sensitivity, known, figure)
         if target and (uncertain or target.kind == "result")
         else None,
         cases=part("the cases", side_by_side) if set(cases) - set(model.cases) else None,

@@ -54,14 +54,20 @@ def outline_of(found: Contents) -> Outline:
         ("fault-trees", "Fault trees", _fault_trees(found)),
         ("uncertainty", "Uncertainty", _uncertainty(found)),
         ("cases", "Cases", _cases(found)),
-        ("inputs", "Inputs", map(Listing, inputs.values())),
+        ("inputs", "Inputs", map(Listing, [*inputs.values(), *tables.sheets(found.inputs, found.words)])),
         ("warnings", "Warnings", _warnings(found)),
         ("reproduce", "To reproduce", _reproduction(found)),
     ]
-    filled = [Section(anchor, title, list(blocks)) for anchor, title, blocks in sections]
+    filled = [Section(anchor, title, list(map(_finished, blocks))) for anchor, title, blocks in sections]
     return Outline(
         title_of(found.run), f"After {found.source}" * bool(found.source), [one for one in filled if one.blocks]
     )
+
+
+def _finished(block: Block) -> Block:
+    if not isinstance(block, Listing):
+        return block
+    return block._replace(table=replace(block.table, rest="treeqra's other commands give them all"))
 
 
 def _diagram(canvas: Canvas, caption: str, tree: str = "") -> Picture:
@@ -85,7 +91,7 @@ def _societal(found: Contents) -> Iterator[Block]:
         own = tables_of(risk)
         if "criteria" in own:
             yield Listing(in_words(own["criteria"], "F-N criteria", {"Criterion": found.words.value}))
-        yield Listing(replace(own["figures"], title="Risk to life"))
+        yield Listing(replace(own["figures"], title="Risk to life", note=found.moment))
 
 
 def _event_trees(found: Contents) -> Iterator[Block]:
@@ -132,11 +138,13 @@ def _ranking(table: Table, title: str, found: Contents) -> Table:
 
 def _fault_trees(found: Contents) -> Iterator[Block]:
     run, words = found.run, found.words
-    if run.gates and ("results" in (own := tables_of(run)) or run.consequences):
-        yield Listing(in_words(own["gates"], "Top events", {"Gate": words.value}, "Top event", named=True))
+    if run.gates and ("results" in tables_of(run) or run.consequences):
+        yield Listing(tables.gates(run, words))
     for page in found.fault_pages:
         whole = words.quoted(page.key.partition("/")[0].removesuffix("+"))
-        yield _diagram(draw_fault_tree(page), words.value(page.name) if page.name else f"Part of {whole}")
+        yield _diagram(
+            draw_fault_tree(page), words.value(page.name) if page.name and page.symbol != "more" else f"Part of {whole}"
+        )
     for gate, (sets, ranking) in found.gates.items():
         yield from [Heading(words.value(gate))] * bool(sets or (ranking and ranking.events))
         yield from _cut_sets(sets, found) if sets else ()
@@ -148,7 +156,7 @@ def _fault_trees(found: Contents) -> Iterator[Block]:
 def _cut_sets(sets: CutSets, found: Contents) -> Iterator[Block]:
     first = f"The {len(sets.cut_sets)} {'smallest' if sets.missing else 'most probable'} are listed."
     said = {
-        f"Minimal cut sets: {numbers.count(sets.count)}{' within the cut-off' * (not sets.complete)}.": True,
+        f"Minimal cut sets: {numbers.count(sets.count)}{' or more' * (not sets.complete)}.": True,
         "There are too many to find them all.": not sets.complete,
         first: sets.count > len(sets.cut_sets),
         "Negated events are left out of them.": not sets.coherent,
@@ -227,7 +235,7 @@ def _cases(found: Contents) -> Iterator[Block]:
             head._replace(name=name) for head, name in zip(changes.columns, ("Case", "Input", "Was", "Is"), strict=True)
         ]
         yield Listing(replace(changes, title="What each case changes", columns=heads))
-    yield Items(list(found.case_labels.items()))
+    yield Items([("", f"{text} [{name}]" if text else name) for name, text in found.case_labels.items()])
 
 
 def _warnings(found: Contents) -> Iterator[Block]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -14,6 +16,7 @@ from treeqra.render.lookup import printout_of
 from treeqra.render.table import Column, Table, columns
 from treeqra.report.words import Words, plainly
 
+_PLAIN_NUMBER = re.compile(r"0\.\d+")
 Word = Callable[[str], str]
 _INPUT_GROUPS = {
     "assumed": "Assumed inputs",
@@ -74,6 +77,14 @@ def consequences(run: Run, words: Words) -> Table:
     return replace(table, columns=[column._replace(name=plainly(column.name)) for column in table.columns])
 
 
+def gates(run: Run, words: Words) -> Table:
+    often = {
+        name: replace(one, unstarted=list(map(words.quoted, one.unstarted))) for name, one in run.frequencies.items()
+    }
+    table = tables_of(replace(run, frequencies=often))["gates"]
+    return in_words(table, "Top events", {"Gate": words.value}, "Top event", named=True)
+
+
 def worksheets(run: Run, words: Words) -> Iterator[Table]:
     sheets = (table for key, table in tables_of(run).items() if key.startswith("worksheet"))
     for sheet, table in zip(run.worksheets, sheets, strict=True):
@@ -87,14 +98,21 @@ def worksheets(run: Run, words: Words) -> Iterator[Table]:
         yield replace(table, columns=heads)
 
 
+def _verdicts(rows: Sequence[bool | None]) -> str:
+    if False not in rows:
+        return "met" * (None not in rows)
+    return "NOT MET" + f" in {rows.count(False):,} of {len(rows):,}" * (len(rows) > 1)
+
+
 def case_figures(found: Comparison, words: Words) -> Iterator[Table]:
     """A line for each case, since its label is too long for a heading."""
     names = list(map(words.case, found.columns))
     if found.requirements:
-        heads = [Column("Case"), *(Column(words.requirement(text)) for text in found.requirements)]
-        cells = (
-            [None if met is None else "met" if met else "NOT MET" for met in row] for row in found.requirements.values()
-        )
+        by_requirement = defaultdict[str, list[list[bool | None]]](list)
+        for text, row in found.requirements.items():
+            by_requirement[words.requirement(text)].append(row)
+        cells = (list(map(_verdicts, zip(*rows, strict=True))) for rows in by_requirement.values())
+        heads = [Column("Case"), *map(Column, by_requirement)]
         yield Table("verdicts", "The verdicts in each case", heads, list(zip(names, *cells, strict=True)))
     groups: Sequence[tuple[str, dict[str, Row], Word]] = [
         ("results", found.results, words.value)
@@ -110,15 +128,49 @@ def case_figures(found: Comparison, words: Words) -> Iterator[Table]:
             yield Table(kind, f"The {kind} in each case", heads, body, note)
 
 
+def _is_in_a_sheet(name: str, item: Input) -> bool:
+    """An assumed cell stays among the assumed inputs, so that they are all in one place."""
+    return item.kind == "column" and name.count(".") > 1 and item.given and item.assumed is None and bool(item.source)
+
+
+def sheets(found: Mapping[str, Input], words: Words) -> Iterator[Table]:
+    """What was read from a sheet, laid out as one."""
+    by_table = defaultdict[str, dict[tuple[str, str], Input]](dict)
+    for name, item in found.items():
+        if _is_in_a_sheet(name, item):
+            (table, _, rest), column = name.rpartition(".")[0].partition("."), name.rpartition(".")[2]
+            by_table[table][rest, column] = item
+    for table, cells in by_table.items():
+        units = {column: item.unit for (_, column), item in cells.items()}
+        numeric = {column for (_, column), item in cells.items() if isinstance(item.value, float)}
+        heads = [
+            Column(plainly(column), "number" if column in numeric else "text", unit) for column, unit in units.items()
+        ]
+        rows = [
+            [row, *(_cell(cells.get((row, column))) for column in units)]
+            for row in dict.fromkeys(row for row, _ in cells)
+        ]
+        sources = "; ".join(dict.fromkeys(item.source or "" for item in cells.values()))
+        yield Table(
+            f"sheet-{table}", words.value(table), [Column("Row"), *heads], rows, f"Source: {sources}.", len(rows)
+        )
+
+
+def _cell(item: Input | None) -> object:
+    return item and (item.text.strip('"') if item.value is None else item.value)
+
+
 def inputs(found: Mapping[str, Input], missing: Sequence[str], words: Words) -> dict[str, Table]:
     groups: dict[str, list[Sequence[object]]] = {key: [] for key in _INPUT_GROUPS}
     groups["missing"] = [[words.value(name), *[None] * 5, name * (words.value(name) != name)] for name in missing]
     for name, item in found.items():
-        if item.kind != "gate":
+        if item.kind != "gate" and not _is_in_a_sheet(name, item):
             stated = "assumed" if item.assumed is not None else "sourced" if item.source else ""
             basis, label = "; ".join(filter(None, [item.assumed, item.source])), words.value(name)
             written = item.text if item.value is None or not item.given else None
             value = item.value if item.value == item.value else None
+            if written and _PLAIN_NUMBER.fullmatch(written):
+                value, written = float(written), None
             row = [label, value, item.unit, written, item.distribution, basis, name * (label != name)]
             groups[stated or ("unsourced" if item.given else "computed")].append(row)
     heads = ("Input", "Value:number", "Unit", "Written as", "Distribution")

@@ -18,6 +18,7 @@ from treeqra.report.blocks import Block, Judgement, Links, Listing, Paragraph
 from treeqra.report.contents import Contents
 
 _DRIVERS = 5
+_ROWS_NAMED = 10
 
 
 def verdict_blocks(found: Contents, inputs: dict[str, Table]) -> Iterator[Block]:
@@ -35,7 +36,7 @@ def verdict_blocks(found: Contents, inputs: dict[str, Table]) -> Iterator[Block]
     if "results" in own:
         yield Listing(tables.in_words(own["results"], "Results", {"Name": words.value}, "Result", named=True))
     elif "gates" in own and not run.consequences:
-        yield Listing(tables.in_words(own["gates"], "Top events", {"Gate": words.value}, "Top event", named=True))
+        yield Listing(tables.gates(run, words))
     yield from _drivers(found)
 
 
@@ -53,6 +54,14 @@ def _judgements(found: Contents) -> Iterator[Judgement]:
             _margin(need, bool(found.risk and need.text in found.risk.criteria)),
             f"Rows: {extent}." * bool(extent),
         ]
+        missed = [
+            ", ".join(one.rows.values())
+            for one in found.run.requirements
+            if one.requirement == need.requirement and not one.met
+        ]
+        lines += [f"Not met for: {'; '.join(missed[:_ROWS_NAMED])}{'; ...' * bool(missed[_ROWS_NAMED:])}."] * (
+            len(missed) > 1 and bool(need.rows)
+        )
         if sure := least.get(need.requirement):
             row = f" for {', '.join(sure.rows.values())}, the least sure row" * bool(sure.rows)
             lines.append(f"It holds in {numbers.share(sure.probability)} of the samples{row}.")
@@ -104,7 +113,7 @@ def _drivers(found: Contents) -> Iterator[Listing]:
     else:
         return
     table = tables.without(table, *["Initiator"] * (len({chain.initiator for chain in run.chains}) < 2))
-    table = replace(table, rows=table.rows[:_DRIVERS])
+    table = replace(table, rows=table.rows[:_DRIVERS], note=f"{table.note} {found.moment}".strip())
     title += ", of those listed" * run.chains_cut
     in_words = tables.in_words(table, title, {"Initiator": words.value, "Consequence": words.outcome})
     yield Listing(in_words, [found.drawn(chain.tree, chain.number) for chain in chains[:_DRIVERS]])

@@ -157,7 +157,7 @@ class _Writer:
 
     def _cell(self, text: str, is_number: bool, width: int, is_kept: bool) -> Any:
         form = [element("pStyle", val=self._styles[CELL]), *[element("keepNext")] * is_kept]
-        run = element("r", *[element("rPr", element("b"))] * (text == "NOT MET"))
+        run = element("r", *[element("rPr", element("b"))] * text.startswith("NOT MET"))
         run.text = text
         paragraph = element("p", element("pPr", *form, *[element("jc", val="right")] * is_number), run)
         return element("tc", element("tcPr", element("tcW", w=str(width // 635), type="dxa")), paragraph)

@@ -51,6 +51,8 @@ class Words:
             return self._values.get(name) or names.functions[name.removesuffix("()")].label or name
         if (found := _OF_A_GROUP.fullmatch(name)) and isinstance(names.values.get(found[1]), s.CommonCause):
             members = [self.value(member) for member in found[2].split(",")]
+            if members == found[2].split(",") and found[1] in self._values:
+                return f"{self._values[found[1]]}: {' and '.join(members)}" + ", by a common cause" * bool(members[1:])
             return f"{members[0]}, alone" if len(members) == 1 else f"Common cause: {' and '.join(members)}"
         barrier, colon, state = name.partition(": ")
         if colon and barrier in self._values:  # A probability that is written at a fork.
@@ -86,8 +88,9 @@ class Words:
         return name and self._rows.get((table, name), name.replace("_", " "))
 
     def requirement(self, text: str) -> str:
-        whole, marker, rows = text.partition(", for ")
-        return self._needs.get(text) or self._needs.get(whole, whole) + marker + rows
+        """Without any rows."""
+        whole = next((need.text for need in self._model.requirements if text.startswith(f"{need.text}, for ")), text)
+        return self._needs.get(whole, whole)
 
     def path(self, turns: Iterable[Turn]) -> str:
         """A fork that takes all its states at once says nothing."""

@@ -13,8 +13,7 @@ from treeqra.compiler.totals import totals
 from treeqra.compiler.working_copy import WorkingCopy
 from treeqra.engine.logic import TRUE
 from treeqra.errors import InputError
-from treeqra.formats.graphs.attributes import computed_text
-from treeqra.formats.graphs.writer import by_row, fork_node, model_graph, outcome_node
+from treeqra.formats.graphs.writer import by_row, fork_node, model_graph, outcome_node, seal
 from treeqra.formats.writing import declarations_as_set
 from treeqra.model.flow import Edge, Flow, Junction, Start
 from treeqra.model.ranging import probability_of
@@ -38,6 +37,8 @@ def graph_of(model: WorkingCopy, add_figures: Callable[[Any, WorkingCopy], None]
         graph.graph["unreadable"] = error.diagnostics[0].message
     if add_figures:
         add_figures(graph, model)
+        graph.graph["has_figures"] = True
+    seal(graph)
     frozen: nx.MultiDiGraph[Any] = nx.freeze(graph)
     return frozen
 
@@ -71,8 +72,6 @@ def _add_to_nodes(graph: Any, model: WorkingCopy, wanted: set[Any], with_ends: b
         unit, attributes = figures[node, key].unit, graph.nodes[node]
         attributes[key] = by_row(model, slot, [_known(unit.show(number)) for number in values.rows(slot)])
         attributes.update({} if key == "probability" else {"unit": str(unit)})
-        if key == "value":
-            attributes["computed"] = computed_text(attributes[key], str(unit))
 
 
 def _add_to_branches(graph: Any, model: WorkingCopy) -> None:

@@ -1,8 +1,8 @@
-"""What a graph's writer and its reader must agree on: operators, and the sign of a value that nobody has changed."""
+"""What a graph's writer and its reader must agree on: operators, and the snapshot that shows what was changed."""
 
 from __future__ import annotations
 
-from collections.abc import Container, Mapping
+from collections.abc import Container, Iterable, Mapping
 from typing import Any
 
 from treeqra.errors import InputError, Place, choose_from
@@ -11,11 +11,21 @@ from treeqra.language.calls import vote
 from treeqra.language.writer import setting_text
 
 FORMULA = "formula"  # Logic that is more than one operator on names. Only the gate's text says what it is.
+_WATCHED = ("value", "unit", "operator", "k", "barrier", "rows", "columns", "ranges")
 _OPERATORS = ("and", "or", "xor", "not", "nand", "nor", "atleast")
 
 
-def computed_text(value: Any, unit: Any) -> str:
-    return f"{dict(value) if isinstance(value, Mapping) else setting_text(value)} {unit or ''}".strip()
+def snapshot(attributes: Mapping[str, Any], uses: Iterable[Any]) -> dict[str, str]:
+    """What a node says beside its text, in a form that any file format keeps. `uses` has the ends of its edges."""
+
+    def text(value: Any) -> str:
+        if isinstance(value, list | tuple):
+            return str(list(value))
+        return str(dict(value)) if isinstance(value, Mapping) else setting_text(value)
+
+    said = {key: text(attributes[key]) for key in _WATCHED if attributes.get(key) is not None}
+    said = {key: found for key, found in said.items() if found}
+    return said | ({"uses": listed} if (listed := "\n".join(sorted(map(str, uses)))) else {})
 
 
 def operator_of(gate: s.Gate, values: Container[str], functions: Container[str]) -> dict[str, Any]:

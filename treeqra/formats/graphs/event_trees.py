@@ -128,14 +128,17 @@ class EventTrees:
             if len(edges) != 1 or "value" not in node.attributes:
                 raise InputError("a condition has a value, and one edge that goes on", place)
             return s.Given(
-                place, value_of(node.attributes["value"], "", place).parts()[0], (yield self._along(edges[0], tree))
+                place,
+                value_of(node.attributes["value"], node.attributes.get("unit"), place).parts()[0],
+                (yield self._along(edges[0], tree)),
             )
         branches = []
         for edge in edges:
             if (state := edge.attributes.get("state")) is None:
                 raise InputError("a branch needs its state", edge.place, 'such as state="yes"')
             state = checked_name(("no", "yes")[state] if isinstance(state, bool) else state, edge.place)
-            value = value_of(edge.attributes["value"], "", edge.place) if "value" in edge.attributes else None
+            unit = None if "frequency" in edge.attributes else edge.attributes.get("unit")
+            value = value_of(edge.attributes["value"], unit, edge.place) if "value" in edge.attributes else None
             branches.append(s.Branch(edge.place, state, value, (yield self._along(edge, tree))))
         return s.Fork(place, self._barrier(node), branches)
 
@@ -147,7 +150,7 @@ class EventTrees:
         if "value" in given and (name in self._known or name in self._barriers):
             raise InputError(f"the value belongs to '{name}', or to this fork's edges", node.place)
         if name not in self._known and name not in self._barriers:
-            value = value_of(given["value"], "", node.place) if "value" in given else None
+            value = value_of(given["value"], given.get("unit"), node.place) if "value" in given else None
             self._barriers[name] = s.Barrier(node.place, name, str(given["label"]) if "label" in given else None, value)
         return name
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Mapping
+from numbers import Real
 from typing import Any, NamedTuple
 
 from treeqra.errors import InputError, Place, Source
@@ -36,8 +37,14 @@ def node_of(key: Hashable, attributes: Mapping[str, Any]) -> Node:
 
 
 def stated(attributes: Mapping[str, Any]) -> dict[str, Any]:
-    """A graph that is made from a table has None or NaN in its empty cells."""
-    return {k: v for k, v in attributes.items() if v is not None and not (isinstance(v, float) and math.isnan(v))}
+    """A graph that is made from a table has None, NaN or pandas's NA in its empty cells."""
+    return {
+        key: value
+        for key, value in attributes.items()
+        if value is not None
+        and type(value).__name__ != "NAType"
+        and not (isinstance(value, Real) and math.isnan(value))
+    }
 
 
 def checked_name(name: Any, place: Place) -> str:
@@ -47,13 +54,20 @@ def checked_name(name: Any, place: Place) -> str:
     return text
 
 
-def value_of(given: Any, unit: Any, place: Place) -> s.Value:
-    """As for `set`: a number, a truth, a Pint quantity, or an expression as a text."""
+def value_of(given: Any, unit: Any, place: Place, is_new_unit: bool = True) -> s.Value:
+    """As for `set`: a number, a truth, a Pint quantity, or an expression as a text.
+
+    A unit that was only there for the earlier value is kept for a bare number alone.
+    """
     if isinstance(given, Mapping):
         raise InputError("a value for each row cannot be handed in", place, "change its text, or the table's")
     value = parse_setting(setting_text(given), place.source.name)
-    if unit and isinstance(value.point, s.Number | s.Operation) and not isinstance(given, str):
-        return value._replace(point=s.WithUnit(place, value.point, str(unit).strip().strip("[]")))
-    if unit and isinstance(value.point, s.Number):
-        return value_of(float(value.point.text), unit, place)
-    return value
+    if not unit or not (is_new_unit or is_bare_number(value.point)):
+        return value
+    point, spread = (part and s.WithUnit(place, part, str(unit).strip().strip("[]")) for part in value[:2])
+    return s.Value(point, spread, value.provenance)
+
+
+def is_bare_number(point: s.Expression | None) -> bool:
+    point = point.operands[0] if isinstance(point, s.Operation) and point.operator == "neg" else point
+    return isinstance(point, s.Number)

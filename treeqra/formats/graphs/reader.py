@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from treeqra.errors import Diagnostic, InputError, Place, Source, choose_from, quoted
-from treeqra.formats.graphs.attributes import FORMULA, computed_text, logic_of
+from treeqra.formats.graphs.attributes import FORMULA, logic_of, operator_of, snapshot
 from treeqra.formats.graphs.event_trees import IN_TREES, EventTrees, is_in_a_tree
-from treeqra.formats.graphs.nodes import Edge, Node, checked_name, node_of, stated, value_of
+from treeqra.formats.graphs.misplaced import misplaced
+from treeqra.formats.graphs.nodes import Edge, Node, checked_name, is_bare_number, node_of, stated, value_of
 from treeqra.language import syntax as s
 from treeqra.language.document import Document
 from treeqra.language.parser import parse
@@ -32,15 +33,20 @@ def read_graph(document: Document, graph: Any) -> None:
         raise InputError("the model is empty", Place(whole))
     nodes = {key: node_of(key, attributes) for key, attributes in graph.nodes(data=True)}
     edges = [Edge(nodes[start], nodes[end], stated(own)) for start, end, own in graph.edges(data=True)]
-    _Reader(document, nodes.values(), edges).read(graph.graph.get("trees") or {})
+    labels = graph.graph.get("trees") or {}
+    if not isinstance(labels, Mapping):
+        raise InputError("a graph's trees are labels by name", Place(whole))
+    problems = list(misplaced(nodes.values(), edges, bool(graph.graph.get("has_figures"))))
+    _Reader(document, nodes.values(), edges, problems).read(labels)
 
 
 class _Reader:
-    def __init__(self, document: Document, nodes: Iterable[Node], edges: list[Edge]) -> None:
-        self._document, self._nodes, self._edges = document, list(nodes), edges
+    def __init__(
+        self, document: Document, nodes: Iterable[Node], edges: list[Edge], problems: list[Diagnostic]
+    ) -> None:
+        self._document, self._nodes, self._edges, self._problems = document, list(nodes), edges, problems
         self._inputs: dict[Place, list[Node]] = {node.place: [] for node in self._nodes}
         self._names = {node.name for node in self._nodes}
-        self._problems: list[Diagnostic] = []
         for edge in edges:
             self._inputs[edge.start.place] += [] if is_in_a_tree(edge) else [edge.end]
 
@@ -52,7 +58,9 @@ class _Reader:
                 if node.kind not in _KINDS:
                     fault = f"there is no kind '{node.kind}'" if node.kind else "this node has no kind"
                     raise InputError(fault, node.place, choose_from(node.kind, _KINDS))
-                if node.kind not in (*IN_TREES, "ignore"):
+                if node.kind == "fork":
+                    self._check_barrier(node)
+                elif node.kind not in ("given", "ignore"):
                     declared[node.place] = self._declaration(node)
             except InputError as error:
                 self._problems += error.diagnostics
@@ -63,35 +71,78 @@ class _Reader:
         self._document.declarations += trees.declarations(tree_labels)
         self._document.own.update(item.place.source for item in self._document.declarations)
 
+    def _changes(self, node: Node) -> set[str]:
+        """What differs from the node as it was exported; for one that was built by hand, all that it says."""
+        now, then = snapshot(node.attributes, (end.name for end in self._inputs[node.place])), _exported(node)
+        return {key for key in (*now, *then) if now.get(key) != then.get(key)}
+
+    def _check_barrier(self, fork: Node) -> None:
+        named, before = fork.attributes.get("barrier", fork.name), _exported(fork).get("uses", "").split("\n")
+        for end in self._inputs[fork.place]:
+            if end.name not in (*before, str(named)) and end.kind == "barrier":
+                message = f"this fork has an edge to '{end.name}', but asks '{named}'"
+                raise InputError(message, fork.place, f'write barrier="{end.name}"')
+
     def _declaration(self, node: Node) -> s.Declaration:
-        attributes, place = node.attributes, node.place
+        attributes, place, changes = node.attributes, node.place, self._changes(node)
         item = self._as_written(node)
         item.name = checked_name(self._own_name(node), place)
-        item.label = (
-            str(attributes["label"]) if "label" in attributes else None if "text" not in attributes else item.label
-        )
-        if isinstance(item, s.Gate) and attributes.get("operator") != FORMULA and "value" not in attributes:
-            inputs: list[s.Expression] = [s.Name(place, checked_name(one.name, place)) for one in self._inputs[place]]
-            provenance = item.value.provenance if item.value else s.Provenance()
-            item.value = s.Value(logic_of(attributes, inputs, place), None, provenance)
-            return item
-        before = {*s.mentions(item)}
+        item.label = str(attributes["label"]) if "label" in attributes else item.label
+        if fixed := sorted(changes & {"rows", "columns", "ranges"}):
+            raise InputError(f"the {fixed[0]} only show what a text says", place, "change that text")
         if "operator" in attributes and (not isinstance(item, s.Gate) or "value" in attributes):
             raise InputError("only a gate has an operator, and it then has no value", place)
-        if "value" in attributes and computed_text(attributes["value"], attributes.get("unit")) != attributes.get(
-            "computed"
+        if "k" in changes and "k" in attributes and str(attributes.get("operator")).lower() != "atleast":
+            raise InputError("only the operator atleast has a k", place)
+        is_rewired = bool(changes & {"operator", "k", "uses"}) or not item.value
+        if (
+            isinstance(item, s.Gate)
+            and is_rewired
+            and attributes.get("operator") != FORMULA
+            and "value" not in attributes
         ):
-            if item.keyword not in _PLAIN or isinstance(item, s.Consequence) or getattr(item, "entries", None):
-                raise InputError(f"this {item.keyword} has no one value", place, "change its text")
-            item.value = value_of(attributes["value"], attributes.get("unit"), place)
-            if isinstance(item, s.Result) and attributes.get("unit"):
-                item.unit = str(attributes["unit"]), place
-        self._check_edges(node, {*s.mentions(item)}, before)
+            self._rewire(node, item)
+        else:
+            self._revalue(node, item, changes)
+            if "uses" in changes:
+                self._check_edges(node, item)
         if item.value is None and isinstance(item, s.Param | s.Result | s.Gate):
             raise InputError(f"this {item.keyword} needs a value", place)
-        if "measures" in attributes:
-            item = self._with_measures(item, attributes["measures"], place)
+        if isinstance(item, s.Consequence) and "measures" in attributes:
+            self._add_measures(item, attributes["measures"], place)
         return item
+
+    def _rewire(self, node: Node, gate: s.Gate) -> None:
+        place, then = node.place, _exported(node)
+        inputs: list[s.Expression] = [s.Name(place, checked_name(one.name, place)) for one in self._inputs[place]]
+        logic = logic_of(node.attributes, inputs, place)
+        if gate.value:
+            written = snapshot(operator_of(gate, {*s.mentions(gate)}, ()), _named_in(gate))
+            now = snapshot(node.attributes, (one.name for one in self._inputs[place]))
+            if then.get("operator") != FORMULA and all(written != _of_logic(one) for one in (then, now)):
+                raise InputError("this gate's text says one thing, and its operator and edges another", place)
+        gate.value = s.Value(logic, None, gate.value.provenance if gate.value else s.Provenance())
+
+    def _revalue(self, node: Node, item: s.Declaration, changes: set[str]) -> None:
+        attributes, place, unit = node.attributes, node.place, node.attributes.get("unit")
+        if not changes & {"value", "unit"}:
+            return
+        if item.keyword not in _PLAIN or isinstance(item, s.Consequence) or getattr(item, "entries", None):
+            raise InputError(f"this {item.keyword} has no one value, and no unit", place, "change its text")
+        if isinstance(item, s.Result):
+            item.unit = (str(unit), place) if unit else item.unit
+        point = item.value.point if item.value and not item.value.uncertainty else None
+        is_number = is_bare_number(point.operand if isinstance(point, s.WithUnit) else point)
+        if "value" in changes and "value" not in attributes:
+            item.value = None
+        elif "value" in changes or (is_number and not isinstance(item, s.Result) and "value" in attributes):
+            item.value = value_of(
+                attributes["value"], unit, place, "unit" in changes and not isinstance(item, s.Result)
+            )
+        elif item.value and not isinstance(item, s.Result):
+            raise InputError(
+                "this unit is that of a formula or a distribution", place, "give a value too, or change its text"
+            )
 
     def _own_name(self, node: Node) -> str:
         if node.kind == "consequence" and (name := node.name.removeprefix("consequence ")) in self._names:
@@ -108,37 +159,46 @@ class _Reader:
             raise InputError(f"this node's text must declare one {node.kind}", node.place)
         return found[0]
 
-    def _check_edges(self, node: Node, used: set[str], before: set[str]) -> None:
-        """An edge that would be passed over is most likely drawn the wrong way round."""
-        heads = {name.rsplit(".", cut)[0] for name in used | before for cut in range(name.count(".") + 1)}
-        ends = self._inputs[node.place]
-        unused = [
-            end.name
-            for end in ends
-            if self._own_name(end) not in heads and not (node.kind == "event" and _is_group_of(end, node))
-        ]
-        if unused:
-            hint = "edges run from a gate to its inputs" + "; give it another operator, or change its text" * (
-                node.kind == "gate"
-            )
-            raise InputError(
-                f"this {node.kind} has an edge to {quoted(unused)}, but is not made of that", node.place, hint
-            )
-        if node.attributes.get("operator") == FORMULA and (
-            lost := sorted(used & self._names - {end.name for end in ends})
-        ):
-            raise InputError(
-                f"this gate's formula needs {quoted(lost)}, but has no edge to that", node.place, "change its text"
-            )
+    def _check_edges(self, node: Node, item: s.Declaration) -> None:
+        """These edges only show what a value is made of. One that is new or gone must agree with that."""
+        used, before = {*s.mentions(item)}, {*_exported(node).get("uses", "").split("\n")}
+        heads = {name.rsplit(".", cut)[0] for name in used for cut in range(name.count(".") + 1)}
+        ends = {end.name: end for end in self._inputs[node.place]}
+        is_member = node.kind == "event" and not item.value and "value" in node.attributes
+        gone = sorted(
+            name
+            for name in before - {*ends, ""}
+            if name.removesuffix("()") in heads or (is_member and name in self._names)
+        )
+        if gone:
+            message = f"this {node.kind} needs {quoted(gone)}, but has no edge to that"
+            raise InputError(message, node.place, "change its text, or that of its group")
+        if new := [name for name, end in ends.items() if name not in before and self._own_name(end) not in heads]:
+            hints = {
+                "gate": "give it another operator, or change its text",
+                "barrier": f'give it a value, such as "not {new[0]}"',
+            }
+            hint = "change the group's text" if ends[new[0]].kind == "common_cause" else hints.get(node.kind)
+            message = f"this {node.kind} has an edge to {quoted(new)}, but is not made of that"
+            raise InputError(message, node.place, hint or "edges run from a gate to its inputs")
 
     @staticmethod
-    def _with_measures(item: s.Declaration, measures: Any, place: Place) -> s.Declaration:
-        if not isinstance(item, s.Consequence) or not isinstance(measures, Mapping):
+    def _add_measures(item: s.Consequence, measures: Any, place: Place) -> None:
+        if not hasattr(measures, "items"):
             raise InputError("a consequence's measures are values by name", place, 'write measures={"fatalities": 2}')
-        new = [s.Entry(place, checked_name(name, place), value_of(size, "", place)) for name, size in measures.items()]
+        sizes = stated(dict(measures.items())).items()
+        new = [s.Entry(place, checked_name(name, place), value_of(size, "", place)) for name, size in sizes]
         item.entries = list({entry.name: entry for entry in (*item.entries, *new)}.values())
-        return item
 
 
-def _is_group_of(end: Node, event: Node) -> bool:
-    return end.kind == "common_cause" or (end.kind == "event" and end.name.startswith(f"{event.name}."))
+def _exported(node: Node) -> Mapping[str, str]:
+    found = node.attributes.get("exported")
+    return found if isinstance(found, Mapping) else {}
+
+
+def _named_in(gate: s.Gate) -> set[str]:
+    return {part.name for part in s.subexpressions(*s.expressions_of(gate)) if isinstance(part, s.Name)}
+
+
+def _of_logic(said: Mapping[str, str]) -> dict[str, str]:
+    return {key: said[key] for key in ("operator", "k", "uses") if key in said}

@@ -1,7 +1,7 @@
 """A model as a networkx graph that holds all of it.
 
-A node's `text` is its declaration. Its `value` is what that comes to, and `computed` the same as a text, by which the
-reader sees whether someone has changed it.
+A node's `text` is its declaration. Its `value` is what that comes to, and `exported` a snapshot by which the reader
+sees what someone has changed.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from treeqra.errors import BudgetError
 from treeqra.evaluation.evaluator import Evaluation
-from treeqra.formats.graphs.attributes import FORMULA, computed_text, operator_of
+from treeqra.formats.graphs.attributes import FORMULA, operator_of, snapshot
 from treeqra.language import syntax as s
 from treeqra.language.calls import SHEET_FUNCTIONS
 from treeqra.language.writer import document_text, expression_text, sourced_text
@@ -108,7 +108,7 @@ class _Writer:
             ]
             value = by_row(model, slot, shown)
             unit = str(term.unit) if isinstance(term, Num) else ""
-            self.graph.nodes[name].update(value=value, unit=unit, computed=computed_text(value, unit))
+            self.graph.nodes[name].update(value=value, unit=unit)
 
     def _slot(self, name: str) -> int | None:
         """For a member of a group, that of its total."""
@@ -182,6 +182,13 @@ class _Writer:
             outcome_node(self._model, last.name) if last.kind == "end" else fork_node(last, index),
             {"chain": leaves[0].chain if leaves else None} | {key: found for key, found in passed.items() if found},
         )
+
+
+def seal(graph: nx.MultiDiGraph[Any]) -> None:
+    """Takes each node's snapshot, once nothing more is added."""
+    for node, attributes in graph.nodes(data=True):
+        uses = (end for _, end, kind in graph.out_edges(node, data="kind") if kind == "uses")
+        attributes["exported"] = snapshot(attributes, uses)
 
 
 def by_row(model: CheckedModel, slot: int, values: Sequence[Any]) -> Any:

@@ -50,13 +50,13 @@ class Groups:
         return members
 
 
-def frequency_of(pairs: Sequence[Pair], rate: Callable[[str], str], place: Place) -> s.Expression:
-    """`rate` gives the name of an initiator's frequency."""
+def frequency_of(pairs: Sequence[Pair], starter: Callable[[str], str], place: Place) -> s.Expression:
+    """`starter` gives the initiator that starts an initiating event's tree, which with phases is another."""
 
     def part(initiator: str, outcome: str) -> s.Expression:
-        given = [(s.Name(place, s.GIVEN), s.Name(place, initiator))]
+        given = [(s.Name(place, s.GIVEN), s.Name(place, starter(initiator)))]
         chance = s.Call(place, "probability", [s.Name(place, outcome)], list(given))
-        return s.Operation(place, "*", [s.Name(place, rate(initiator)), chance])
+        return s.Operation(place, "*", [s.Name(place, initiator), chance])
 
     parts = [part(*pair) for pair in dict.fromkeys(pairs)] or [s.Number(place, "0")]
     return reduce(lambda total, one: s.Operation(place, "+", [total, one]), parts)

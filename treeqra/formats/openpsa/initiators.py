@@ -61,7 +61,8 @@ class Initiators:
     def _warn(self, message: str, item: s.Declaration, hint: str = "") -> None:
         self._warnings.append(Diagnostic("warning", message, item.place, hint))
 
-    def settle(self) -> None:
+    def settle(self, tied: set[str]) -> None:
+        """An initiator that holds one of the `tied` events must be logic, whatever its tree asks."""
         started = {name.name: tree for tree in self._trees.values() for name in tree.initiators}
         units: dict[s.Initiator, TimeUnit | None] = {}
         for item in [item for item in self._declarations if isinstance(item, s.Initiator)]:
@@ -73,7 +74,7 @@ class Initiators:
                 events = self._below([logic.name])
                 rates = {found for name in events if (found := self._known.get(name, Known()).unit) and found.power < 0}
                 unit = rates.pop() if len(rates) == 1 else None
-                self._as_logic(item, logic, events, started.get(item.name))
+                self._as_logic(item, logic, events, started.get(item.name), bool(events & tied))
             if item.name in started and not isinstance(point, s.WithUnit):
                 units[item] = unit if unit and unit.power == -1 else None
         self._in_one_unit(units)
@@ -99,7 +100,7 @@ class Initiators:
             self._asked[tree] = self._causes_of(self._below(names))
         return self._asked[tree]
 
-    def _as_logic(self, item: s.Initiator, logic: s.Name, events: set[str], tree: s.Tree | None) -> None:
+    def _as_logic(self, item: s.Initiator, logic: s.Name, events: set[str], tree: s.Tree | None, tied: bool) -> None:
         """An initiator that shares nothing with its tree stays a number, on which the chains are conditional."""
         assert item.value
         place, name = item.place, logic.name
@@ -110,7 +111,7 @@ class Initiators:
             self._warn(f"{message}; in logic it is true after that initiator, and false elsewhere", item)
             if tree:
                 self._start(item, tree, s.Set(place, name, True, s.Leaf(place, tree.name)))
-        elif tree and self._causes_of(events) & self._causes_in(tree):
+        elif tree and (tied or self._causes_of(events) & self._causes_in(tree)):
             item.value = item.value._replace(point=s.Number(place, "1"))
             self._start(item, tree, s.Given(place, logic, s.Leaf(place, tree.name)))
             if item.name in self._used_elsewhere:

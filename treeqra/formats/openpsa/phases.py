@@ -15,10 +15,11 @@ from treeqra.formats.openpsa.values import Values, point_of
 from treeqra.language import syntax as s
 from treeqra.language.calls import substituted
 from treeqra.language.words import spell_name
-from treeqra.walk import finish
+from treeqra.walk import Walk, finish
 
 _FRACTION = "time_fraction"
 _WHOLE = 1e-4
+_DEEPEST = 20  # Each level can double what is written out.
 
 
 class Phases:
@@ -31,7 +32,7 @@ class Phases:
             names.claim("phase") if self._several else names.claim(own := name_of(alignments[0]), f"{own}-phase")
         )
         self._choice = names.claim("alignment") if self._several else ""
-        self._rates: dict[str, str] = {}
+        self._starters: dict[str, str] = {}
         self._names = names
 
     def fraction(self, place: Place) -> s.Expression:
@@ -56,26 +57,34 @@ class Phases:
         weighted = s.Operation(place, "*", [self._share(place, alignment), figure])
         return s.Call(place, "sum", [s.Over(place, weighted, [s.Name(place, self.table)])])
 
-    def rate(self, initiator: str) -> str:
-        """The name of an initiator's frequency while a phase lasts."""
-        if initiator not in self._rates:
-            self._rates[initiator] = self._names.claim(f"{initiator}-in-phase")
-        return self._rates[initiator]
+    def starter(self, initiator: str) -> str:
+        """The name of the initiator that is one phase's part of an initiating event."""
+        if initiator not in self._starters:
+            self._starters[initiator] = self._names.claim(f"{initiator}-by-phase")
+        return self._starters[initiator]
 
     def declare(self, values: Values, instructions: Instructions) -> None:
         """The table, and all that the phases set."""
-        rows, changes = [], dict[str, list[tuple[str, Instruction]]]()
+        rows, steps = [], dict[str, list[Instruction]]()
         for alignment in self._alignments:
             rows += self._rows(alignment)
             for phase in alignment.children:
-                for step in finish(instructions.flat(phase.children, PathSoFar(frozenset(), {}))):
-                    if step.element.tag not in SETTING:
-                        raise step.element.unsupported("in a phase, which can only set values")
-                    changes.setdefault(step.name, []).append((self._row(alignment, phase), step))
+                found = finish(instructions.flat(phase.children, PathSoFar(frozenset(), {})))
+                steps[self._row(alignment, phase)] = found
         label = None if self._several else self._alignments[0].label
         values.own.append(s.Table(self._place, self.table, label, entries=rows))
-        for name, own in changes.items():
-            self._set(values, name, own, len(rows))
+        changed = {step.name: step for own in steps.values() for step in own}
+        for name, step in changed.items():
+            if step.element.tag not in SETTING:
+                raise step.element.unsupported("in a phase, which can only set values")
+            if name in values.foreign or name in values.groups:
+                raise InputError(f"a phase cannot set '{name}', since its value is given elsewhere", step.element.place)
+            if (item := values.by_name[name]).value and item.value.point:
+                item.value = item.value._replace(point=values.with_named_draws(item.value.point, name))
+        by_row = {row: _after(own, values, {*changed}) for row, own in steps.items()}
+        for name, step in changed.items():
+            own = {row: now[name] for row, now in by_row.items() if name in now}
+            self._set(values.by_name[name], own, len(rows), step.element.place)
 
     def _rows(self, alignment: Element) -> list[s.Entry]:
         rows, total = [], 0.0
@@ -93,20 +102,9 @@ class Phases:
             raise InputError(f"the phases of '{name_of(alignment)}' sum to {total:.6g}, not 1", alignment.place)
         return rows
 
-    def _set(self, values: Values, name: str, changes: list[tuple[str, Instruction]], row_count: int) -> None:
-        place, item = changes[0][1].element.place, values.by_name.get(name)
-        if item is None or name in values.foreign or name in values.groups:
-            raise InputError(f"a phase cannot set '{name}', since its value is given elsewhere", place)
-        written, by_row = point_of(item), dict[str, s.Expression]()
-        written = written and values.with_named_draws(written, name)
-        for row, step in changes:
-            assert step.expression
-            before, condition = by_row.get(row, written), all_hold(step.only_if)
-            own = {name: before} if before else {}
-            new = substituted(values.with_named_draws(step.expression, name), own)
-            by_row[row] = chosen(substituted(condition, own), new, before) if condition and before else new
-        if written is None and len(by_row) < row_count:
-            raise InputError(f"'{name}' has a value in some phases only", place, "give it one of its own")
+    def _set(self, item: s.Declaration, by_row: dict[str, s.Expression], row_count: int, place: Place) -> None:
+        if (written := point_of(item)) is None and len(by_row) < row_count:
+            raise InputError(f"'{item.name}' has a value in some phases only", place, "give it one of its own")
 
         def in_row(otherwise: s.Expression, pair: tuple[str, s.Expression]) -> s.Expression:
             is_row = s.Operation(place, "==", [s.Name(place, self.table), s.Text(place, pair[0])])
@@ -127,13 +125,15 @@ class Phases:
                     values.add(s.Result, gate.place, own, label, self.mean(figure, name))
 
     def weigh_initiators(self, values: Values) -> None:
-        """The trees then add the phases up to their mean."""
-        initiators = [item for item in values.own if isinstance(item, s.Initiator) and item.value]
+        """The trees then add the phases up to their mean. An initiating event's own name is its whole frequency."""
+        initiators = [item for item in values.own if isinstance(item, s.Initiator)]
         for item in initiators:
-            assert item.value
-            place, name = item.place, self.rate(item.name)
-            values.own.append(s.Param(place, name, f"{item.label or item.name}, while a phase lasts", item.value))
-            item.value = s.Value(s.Operation(place, "*", [s.Name(place, name), self._share(place)]))
+            place, name = item.place, item.name
+            values.own.append(s.Param(place, name, item.label, item.value))
+            part = s.Operation(place, "*", [s.Name(place, name), self._share(place)])
+            item.name, item.label, item.value = self.starter(name), item.label or name, s.Value(part)
+        for tree in (item for item in values.own if isinstance(item, s.Tree)):
+            tree.initiators = [s.Name(name.place, self.starter(name.name)) for name in tree.initiators]
         if self._several and initiators:
             first, *others = map(name_of, self._alignments)
             values.own.append(s.Param(self._place, self._choice, None, s.Value(s.Text(self._place, first))))
@@ -142,3 +142,39 @@ class Phases:
                 values.own.append(s.Case(self._place, name, f"Over the alignment {name}", entries=[choice]))
             message = f"the event trees are means over '{first}', and each other alignment is a case"
             self._warnings.append(Diagnostic("warning", message, self._place))
+
+
+def _after(steps: list[Instruction], values: Values, changed: set[str]) -> dict[str, s.Expression]:
+    """What one phase has set. A parameter's name stands for its last value, so an earlier one is written out."""
+    now, answers = dict[str, s.Expression](), dict[s.Expression, s.Expression]()
+
+    def at_present(expression: s.Expression, within: tuple[str, ...] = (), own: str = "") -> Walk[s.Expression]:
+        images = {}
+        for name in {part.name for part in s.subexpressions(expression) if isinstance(part, s.Name)}:
+            item = values.by_name.get(name)
+            if name in now:
+                images[name] = now[name]
+            elif item and (point := point_of(item)) and not changed.isdisjoint(values.below([name])):
+                if name in within or name in values.foreign or len(within) > _DEEPEST:
+                    raise InputError(f"a phase cannot tell the value that '{name}' has here", expression.place)
+                values.unreached.update({} if name == own else {name: "the phases that use its earlier value"})
+                images[name] = yield at_present(point, (*within, name))
+        return substituted(expression, images)
+
+    for step in steps:
+        assert step.expression
+        answers |= {test: finish(at_present(test)) for test, _ in step.only_if if test not in answers}
+        before, new = now.get(step.name, point_of(values.by_name[step.name])), step.expression
+        new = values.with_named_draws(new, step.name)
+        if step.element.tag == "set-parameter":
+            before, new = (
+                finish(at_present(s.Name(new.place, step.name), own=step.name)),
+                finish(at_present(new, own=step.name)),
+            )
+        elif before:
+            new = substituted(new, {step.name: before})
+        condition = all_hold(tuple((answers[test], wanted) for test, wanted in step.only_if))
+        if condition and not before:
+            raise InputError(f"'{step.name}' has no value for when this is not set", step.element.place)
+        now[step.name] = chosen(condition, new, before) if condition and before else new
+    return now

@@ -16,26 +16,27 @@ from treeqra.formats.openpsa.instructions import SETTING, Instructions
 from treeqra.formats.openpsa.phases import Phases
 from treeqra.formats.openpsa.scopes import EVENTS, Item, items_of
 from treeqra.formats.openpsa.sequences import Sequences
+from treeqra.formats.openpsa.substitutions import Substitutions
 from treeqra.formats.openpsa.symbols import Namespace, Symbols, name_of
 from treeqra.formats.openpsa.time_units import Known
 from treeqra.formats.openpsa.values import Values
 from treeqra.language import syntax as s
+from treeqra.language.document import Document
 from treeqra.walk import finish
 
 _MOST_ERRORS = 50
 _MOST_SPELT = 20
 
 
-def translate(
-    roots: Sequence[Element], others: Sequence[s.Declaration], warnings: list[Diagnostic]
-) -> list[s.Declaration]:
-    """Several files together. They may refer to `others`, the declarations of the model's `.tree` files."""
-    return _Translator(others, warnings).translate(roots)
+def translate(roots: Sequence[Element], document: Document) -> list[s.Declaration]:
+    """Several files together. They may refer to what the document has from the model's `.tree` files."""
+    return _Translator(document).translate(roots)
 
 
 class _Translator:
-    def __init__(self, others: Sequence[s.Declaration], warnings: list[Diagnostic]) -> None:
-        self._others, self._warnings = others, warnings
+    def __init__(self, document: Document) -> None:
+        others, warnings = document.declarations, document.warnings
+        self._others, self._warnings, self._unreached = others, warnings, document.unreached
         self._errors: list[Diagnostic] = []
         self._taken = Namespace(item.name for item in others)
         self._symbols = Symbols(others, self._taken)
@@ -83,7 +84,10 @@ class _Translator:
                     declarations.append(self._declaration(item))
         if held or any(item.element not in self._names or "event-tree" in item.element.attributes for item in items):
             with self._going_on():
-                self._join(items, Values(declarations, self._others, self._taken), phases, known if held else None)
+                values = Values(declarations, self._others, self._taken, self._unreached)
+                values.by_name.update((event.name, event) for event in self._symbols.undeclared)
+                self._symbols.on_undeclared = lambda event: values.by_name.setdefault(event.name, event)
+                self._join(items, values, phases, known if held else None)
         if self._errors:
             raise InputError(dict.fromkeys(self._errors))
         declarations += self._undeclared()
@@ -110,16 +114,13 @@ class _Translator:
             phases.declare(values, instructions)
         sequences = Sequences(elements, self._names, instructions, values, self._targets, phases)
         sequences.add_trees(self._warnings)
-        if written := [item for item in items if item.element.tag == "define-substitution"]:
-            from treeqra.formats.openpsa.substitutions import substitute, substitution_of
-
-            found = [substitution_of(element, scope, self._formulas) for element, scope, _ in written]
-            substitute(found, values, sequences.trees.with_logic, sequences.trees.copies.events, self._warnings)
+        substitutions = Substitutions(items, self._formulas, values, sequences.trees, self._warnings)
+        substitutions.add_constraints()
         factors = take_out_frequencies(values)
         if known is not None and not self._errors:
-            Initiators(
-                values.own, [*self._others, *self._symbols.undeclared], known, self._targets, self._warnings
-            ).settle()
+            others, tied = [*self._others, *self._symbols.undeclared], substitutions.changing_events
+            Initiators(values.own, others, known, self._targets, self._warnings).settle(tied)
+        substitutions.change_cut_sets()
         for item in values.own:
             if isinstance(item, s.Initiator) and item.value and item.value.point and item.name in factors:
                 parts = [item.value.point, *factors[item.name]]
@@ -131,7 +132,7 @@ class _Translator:
 
     def _undeclared(self) -> list[s.Event]:
         for event in self._symbols.undeclared[:_MOST_SPELT]:
-            if hint := self._symbols.like(event.name):
+            if not event.value and (hint := self._symbols.like(event.name)):
                 message = f"'{event.name}' is not defined, so it is a basic event of its own"
                 self._warnings.append(Diagnostic("warning", message, event.place, hint))
         return self._symbols.undeclared

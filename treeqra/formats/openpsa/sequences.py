@@ -81,13 +81,13 @@ class Sequences:
             if pairs := [(name, item.name) for name, ends in self._reached.items() if item.name in ends]:
                 label, figure = (
                     f"{item.label or item.name}, while a phase lasts",
-                    frequency_of(pairs, phases.rate, item.place),
+                    frequency_of(pairs, phases.starter, item.place),
                 )
                 self._values.add(s.Result, item.place, f"{item.name}-in-phase", label, figure)
 
     def _frequency(self, definition: Element) -> s.Expression:
         pairs = [pair for member in finish(self._consequences.members(definition)) for pair in self._pairs(member)]
-        return frequency_of(pairs, self._phases.rate if self._phases else str, definition.place)
+        return frequency_of(pairs, self._phases.starter if self._phases else str, definition.place)
 
     def _pairs(self, consequence: Element) -> list[Pair]:
         start, sequence = consequence.expect(2, 2)[0], consequence.part("sequence")

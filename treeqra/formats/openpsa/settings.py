@@ -133,6 +133,8 @@ class Copies:
         if key not in self._by_text:
             label = f"{item.label or item.name}, as set on a path"
             self._by_text[key] = copy = values.add(type(item), item.place, item.name, label, value)
+            for name in [item.name, *(member.name for member in getattr(item, "members", ()))]:
+                values.unreached[name] = f"the paths that have a copy of it, as in '{copy.name}'"
             if isinstance(item, s.CommonCause) and isinstance(copy, s.CommonCause):
                 copy.members = [s.Name(one.place, values.names.claim(one.name)) for one in item.members]
                 values.groups.update((member.name, copy) for member in copy.members)

@@ -6,15 +6,16 @@ takes events out of cut sets, which no logic can say; so the sets are found, cha
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from treeqra.errors import Diagnostic, InputError, quoted
 from treeqra.formats.openpsa.consequences import reached
 from treeqra.formats.openpsa.elements import Element
+from treeqra.formats.openpsa.event_trees import EventTrees
 from treeqra.formats.openpsa.formulas import Formulas, joined, negated
+from treeqra.formats.openpsa.scopes import Item
 from treeqra.formats.openpsa.values import Values, point_of
-from treeqra.formats.openpsa.written_sets import Rule, WrittenSets
 from treeqra.language import syntax as s
 from treeqra.walk import finish
 
@@ -26,12 +27,15 @@ class Substitution(NamedTuple):
     target: s.Expression
 
     @property
-    def events(self) -> set[str]:
-        parts = s.subexpressions(self.hypothesis, self.target, *self.source)
-        return {part.name for part in parts if isinstance(part, s.Name)}
+    def events(self) -> frozenset[str]:
+        return _names(self.hypothesis, self.target, *self.source)
+
+    @property
+    def exchanges(self) -> bool:
+        return self.element.attributes.get("type", "").strip() == "exchange-event"
 
 
-def substitution_of(element: Element, scope: str, formulas: Formulas) -> Substitution:
+def _substitution(element: Element, scope: str, formulas: Formulas) -> Substitution:
     for child in element.children:
         if child.tag not in ("hypothesis", "source", "target"):
             raise child.unsupported("in a substitution")
@@ -46,81 +50,87 @@ def substitution_of(element: Element, scope: str, formulas: Formulas) -> Substit
     return Substitution(element, hypothesis, parts[: len(sources)], joined("and", parts[len(sources) :], element.place))
 
 
-def substitute(
-    substitutions: Sequence[Substitution],
-    values: Values,
-    with_logic: set[str],
-    copied: Mapping[str, object],
-    warnings: list[Diagnostic],
-) -> None:
-    """`with_logic` has the trees that collect formulas, and `copied` the events that a path gives another value."""
-    tops, trees = values.top_gates(), {item.name: item for item in values.own if isinstance(item, s.Tree)}
-    started = [tree for tree in trees.values() if tree.initiators and not with_logic.isdisjoint(reached(trees, tree))]
-    for one in substitutions:
-        if odd := [name for name in sorted(one.events) if _is_no_basic_event(name, values)]:
-            raise InputError(f"a substitution is about basic events, and '{odd[0]}' is none", one.element.place)
-        if both := sorted(one.events & copied.keys()):
-            message = f"this does not apply to {quoted(both)} where a path has set another value"
-            warnings.append(Diagnostic("warning", message, one.element.place))
-    if constraints := [_constraint(one, values) for one in substitutions if not one.source]:
-        for gate in tops:
+class Substitutions:
+    def __init__(
+        self, items: Sequence[Item], formulas: Formulas, values: Values, trees: EventTrees, warnings: list[Diagnostic]
+    ) -> None:
+        self._values, self._with_logic, self._warnings = values, trees.with_logic, warnings
+        written = (item for item in items if item.element.tag == "define-substitution")
+        self._all = [_substitution(element, scope, formulas) for element, scope, _ in written]
+        self._tops = values.top_gates() if self._all else []
+        self.changing_events = {name for one in self._all if one.source for name in one.events}
+        for one in self._all:
+            for name in sorted(one.events):
+                if isinstance(values.by_name.get(name), s.Gate) or values.is_house(name):
+                    raise InputError(f"a substitution is about basic events, and '{name}' is none", one.element.place)
+                if one.source and name in values.groups:
+                    message = f"'{name}' is in a common-cause group, so it does not stand in cut sets by itself"
+                    raise InputError(message, one.element.place)
+            if both := sorted(one.events & trees.copies.events.keys()):
+                self._warn(f"this does not apply to {quoted(both)} where a path has set another value", one)
+
+    def _warn(self, message: str, one: Substitution, hint: str = "") -> None:
+        self._warnings.append(Diagnostic("warning", message, one.element.place, hint))
+
+    def _trees(self) -> tuple[dict[str, s.Tree], list[s.Tree]]:
+        """All of them; and those that an initiator starts, and that come to collect formulas."""
+        trees = {item.name: item for item in self._values.own if isinstance(item, s.Tree)}
+        return trees, [
+            one for one in trees.values() if one.initiators and self._with_logic & reached(trees, one).keys()
+        ]
+
+    def add_constraints(self) -> None:
+        plain = [one for one in self._all if not one.source]
+        started = self._trees()[1] if plain else []
+        if not (constraints := list(map(self._constraint, plain if self._tops or started else []))):
+            return
+        for gate in self._tops:
             assert gate.value and gate.value.point
             gate.value = gate.value._replace(point=s.Operation(gate.place, "and", [gate.value.point, *constraints]))
         for tree in started:
             tree.root = s.Given(tree.place, joined("and", constraints, tree.place), tree.root)
-        if not tops and not started:
-            del values.own[-len(constraints) :]
-    if changing := [one for one in substitutions if one.source]:
-        warnings += _write_out(changing, values, tops, trees, started)
 
+    def _constraint(self, one: Substitution) -> s.Expression:
+        place, name = one.element.place, one.element.attributes.get("name", "").strip() or "substitution"
+        excludes = isinstance(one.target, s.Truth) and not one.target.value
+        holds = negated(one.hypothesis) if excludes else s.Operation(place, "or", [negated(one.hypothesis), one.target])
+        return s.Name(place, self._values.add(s.Gate, place, name, one.element.label, holds).name)
 
-def _is_no_basic_event(name: str, values: Values) -> bool:
-    return isinstance(values.by_name.get(name), s.Gate) or values.is_house(name)
+    def change_cut_sets(self) -> None:
+        if not (changing := [one for one in self._all if one.source]):
+            return
+        from treeqra.formats.openpsa.written_sets import Rule, WrittenSets
 
-
-def _constraint(one: Substitution, values: Values) -> s.Expression:
-    place, name = one.element.place, one.element.attributes.get("name", "").strip() or "substitution"
-    excludes = isinstance(one.target, s.Truth) and not one.target.value
-    holds = negated(one.hypothesis) if excludes else s.Operation(place, "or", [negated(one.hypothesis), one.target])
-    return s.Name(place, values.add(s.Gate, place, name, one.element.label, holds).name)
-
-
-def _write_out(
-    changing: list[Substitution], values: Values, tops: list[s.Gate], trees: Mapping[str, s.Tree], started: list[s.Tree]
-) -> Iterator[Diagnostic]:
-    place, rules = changing[0].element.place, []
-    for one in changing:
-        if grouped := sorted(one.events & values.groups.keys()):
-            message = f"'{grouped[0]}' is in a common-cause group, so it does not stand in cut sets by itself"
-            raise InputError(message, one.element.place)
-        exchanges = one.element.attributes.get("type", "").strip() == "exchange-event"
-        rules.append(
-            Rule(
-                one.hypothesis,
-                frozenset(part.name for part in one.source if isinstance(part, s.Name)),
-                one.target,
-                exchanges,
+        values, place, (trees, started) = self._values, changing[0].element.place, self._trees()
+        rules = [Rule(one.hypothesis, _names(*one.source), one.target, one.exchanges) for one in changing]
+        in_trees = {name for item in values.own if isinstance(item, s.Tree | s.Initiator) for name in s.mentions(item)}
+        sets, replaced, beside = WrittenSets(values, rules, place), [], []
+        for gate in self._tops:
+            if (point := point_of(gate)) and (new := sets.of_formula(point)):
+                label, below = gate.label or gate.name, values.below([gate.name]) - {gate.name}
+                inner = (name for name in below if isinstance(values.by_name.get(name), s.Gate))
+                values.unreached.update(dict.fromkeys(inner, "the cut sets that a substitution has changed"))
+                if gate.name in in_trees:
+                    beside.append(
+                        values.add(s.Gate, place, f"{gate.name}-substituted", f"{label}, substituted", new).name
+                    )
+                else:
+                    values.add(s.Gate, gate.place, f"{gate.name}-as-written", f"{label}, before substitution", point)
+                    gate.value = s.Value(new)
+                    replaced.append(gate.name)
+        for tree in started:
+            for end in (name for name in reached(trees, tree) if name not in trees):
+                if new := sets.of_sequence(trees, tree, end):
+                    label = f"{end} in {tree.name}, substituted"
+                    beside.append(values.add(s.Gate, place, f"{tree.name}-{end}-substituted", label, new).name)
+        if replaced:
+            self._warn(
+                f"events are taken out of cut sets, so {quoted(replaced)} is the union of the changed sets", changing[0]
             )
-        )
-    sets, collected, gates, beside = WrittenSets(values, rules, place), values.collected(), [], []
-    for gate in tops:
-        if not (point := point_of(gate)) or not (new := sets.of_formula(point)):
-            continue
-        label = gate.label or gate.name
-        if gate.name in collected:
-            beside.append(values.add(s.Gate, place, f"{gate.name}-substituted", f"{label}, substituted", new).name)
-        else:
-            values.add(s.Gate, gate.place, f"{gate.name}-as-written", f"{label}, before substitution", point)
-            gate.value = s.Value(new)
-            gates.append(gate.name)
-    for tree in started:
-        for end in (name for name in reached(trees, tree) if name not in trees):
-            if new := sets.of_sequence(trees, tree, end):
-                label = f"{end} in {tree.name}, substituted"
-                beside.append(values.add(s.Gate, place, f"{tree.name}-{end}-substituted", label, new).name)
-    if gates:
-        message = f"events are taken out of cut sets, so {quoted(gates)} is now the union of the changed sets"
-        yield Diagnostic("warning", message, place, "a gate below it that is set anew changes nothing")
-    if beside:
-        message = "the event trees' figures are without the substitutions that take events out of cut sets"
-        yield Diagnostic("warning", message, place, f"with them, for one initiating event, see {quoted(beside)}")
+        if beside:
+            message = "the event trees' figures are without the substitutions that take events out of cut sets"
+            self._warn(message, changing[0], f"with them, for one initiating event, see {quoted(beside)}")
+
+
+def _names(*expressions: s.Expression) -> frozenset[str]:
+    return frozenset(part.name for part in s.subexpressions(*expressions) if isinstance(part, s.Name))

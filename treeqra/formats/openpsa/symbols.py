@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from treeqra.errors import InputError, did_you_mean
 from treeqra.formats.openpsa.elements import Element
@@ -40,6 +40,7 @@ class Symbols:
     def __init__(self, others: Iterable[s.Declaration], names: Namespace) -> None:
         self._names = names
         self.undeclared: list[s.Event] = []  # A basic event needs no definition until it has a value.
+        self.on_undeclared: Callable[[s.Event], object] = lambda _: None
         # Keyed by namespace and by path or public name; each holds the model's name and the kinds it answers to.
         self._paths: dict[tuple[str, str], tuple[str, tuple[str, ...]]] = {}
         self._public = {
@@ -75,6 +76,7 @@ class Symbols:
         if wanted in ("event", "basic-event"):
             self.undeclared.append(s.Event(reference.place, self._names.claim(name)))
             self._public[space, name] = self.undeclared[-1].name, ("basic-event",)
+            self.on_undeclared(self.undeclared[-1])
             return self.undeclared[-1].name
         message = f"the {wanted.replace('-', ' ')} '{name}' is not defined"
         raise InputError(message, reference.place, self.like(name, space))

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import operator
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import TypeVar
 
@@ -13,18 +12,12 @@ from treeqra.formats.openpsa.symbols import Namespace
 from treeqra.language import syntax as s
 from treeqra.language.calls import substituted, uses
 from treeqra.library import registry
+from treeqra.model.operations import PLAIN
 from treeqra.walk import Walk, finish
 
 D = TypeVar("D", bound=s.Declaration)
 _VALUES = s.Gate | s.Event | s.Param | s.CommonCause
-_ARITHMETIC: dict[str, Callable[..., float]] = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": operator.truediv,
-    "^": operator.pow,
-    "neg": operator.neg,
-}
+_ARITHMETIC = ("+", "-", "*", "/", "^", "neg")
 
 
 def point_of(item: s.Declaration) -> s.Expression | None:
@@ -32,10 +25,12 @@ def point_of(item: s.Declaration) -> s.Expression | None:
 
 
 class Values:
-    """Only its `own` declarations may be changed."""
+    """Only its `own` declarations may be changed. `unreached` says, by name, what a new value for one would miss."""
 
-    def __init__(self, own: list[s.Declaration], others: Sequence[s.Declaration], names: Namespace) -> None:
-        self.own, self.names = own, names
+    def __init__(
+        self, own: list[s.Declaration], others: Sequence[s.Declaration], names: Namespace, unreached: dict[str, str]
+    ) -> None:
+        self.own, self.names, self.unreached = own, names, unreached
         self.by_name: dict[str, s.Declaration] = {i.name: i for i in (*others, *own) if isinstance(i, _VALUES)}
         self.foreign = {item.name for item in others if isinstance(item, _VALUES)}
         self.groups = {m.name: g for g in self.by_name.values() if isinstance(g, s.CommonCause) for m in g.members}
@@ -67,11 +62,9 @@ class Values:
     def top_gates(self) -> list[s.Gate]:
         """Of its own: those that no other gate uses, and those that an event tree collects."""
         gates = [item for item in self.own if isinstance(item, s.Gate)]
-        inner, collected = {name for gate in gates for name in s.mentions(gate)}, self.collected()
+        inner = {name for gate in gates for name in s.mentions(gate)}
+        collected = {name for item in self.own if isinstance(item, s.Tree) for name in s.mentions(item)}
         return [gate for gate in gates if gate.name not in inner or gate.name in collected]
-
-    def collected(self) -> set[str]:
-        return {name for item in self.own if isinstance(item, s.Tree) for name in s.mentions(item)}
 
     def is_house(self, name: str) -> bool:
         point = point_of(item) if isinstance(item := self.by_name.get(name), s.Event) else None
@@ -97,7 +90,7 @@ class Values:
         return substituted(expression, {}, named)
 
     def point(self, expression: s.Expression) -> float | None:
-        """The number, where plain arithmetic on parameters gives it."""
+        """The number, where plain arithmetic on parameters gives it. Of a choice, the larger."""
         found: float | None = finish(self._point(expression))
         return found
 
@@ -113,9 +106,11 @@ class Values:
         parts = []
         for part in expression.parts():
             parts.append((yield self._point(part)))
+        if isinstance(expression, s.Operation) and expression.operator == "if" and None not in parts[1:]:
+            return float(max(parts[1:]))
         with suppress(ArithmeticError, InputError, TypeError), warnings.catch_warnings(action="ignore"):
             if None not in parts and isinstance(expression, s.Operation) and expression.operator in _ARITHMETIC:
-                return float(_ARITHMETIC[expression.operator](*parts))
+                return float(PLAIN[expression.operator](*parts))
             if None not in parts and isinstance(expression, s.Call) and (call := registry.find(expression.function)):
                 count = len(expression.arguments)
                 named = {name.name: part for (name, _), part in zip(expression.named, parts[count:], strict=True)}

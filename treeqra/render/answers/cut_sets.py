@@ -13,8 +13,9 @@ def printout(found: CutSets) -> Printout:
     within = found.count_within_order if found.complete else None
     one, many = ("prime implicant", "prime implicants") if found.prime else ("minimal cut set", "minimal cut sets")
     short = many.removeprefix("minimal ")
+    counted = "that were found" if found.missing else "within the cut-off"
     summary: list[list[object]] = [
-        [many + " within the cut-off" * (not found.complete), found.count, ""],
+        [many + f" {counted}" * (not found.complete), found.count, ""],
         [f"{short} within the order asked for", within, ""],
         [f"cut-off: no other {one} is above", found.cut_off or None, found.unit],
         [f"their share of the exact {kind}", found.share and 100 * found.share, "%"],
@@ -62,8 +63,8 @@ def printout(found: CutSets) -> Printout:
         [
             f"{many.capitalize()} of {figure_name(found.kind, found.name)}"
             + ", with events at probability 0 or 1 folded away" * found.folded,
-            *["There are too many to find them all, so only those within the cut-off are counted."]
-            * (not found.complete),
+            *[f"There are too many to find them all, so only those {counted} are counted."] * (not found.complete),
+            *["None is smaller, but there may be more of the same order."] * bool(found.missing and not found.complete),
             *[f"A blank needs a value that is not given yet: {first_few(found.missing)}."] * bool(found.missing),
         ],
     )

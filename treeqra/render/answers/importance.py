@@ -61,7 +61,7 @@ def printout(found: Importance) -> Printout:
                 "Barriers",
                 columns("Barrier", "Worst", "+Best") + measures + columns("+Meaning"),
                 barriers,
-                "R1 and R0 are for the worst and the best state.",
+                "Each measure sets the figure against that with the barrier in its worst or its best state.",
             ),
         ],
         [f"Importance for {figure_name(found.kind, found.name)} = {with_unit(found.value, found.unit)}"]
