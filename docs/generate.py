@@ -85,8 +85,8 @@ def pictures():
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         page = browser.new_page(viewport={"width": 1050, "height": 900}, offline=True)
         page.set_content(treeqra.load(MODELS / "tunnel.tree").report().text)
-        curve = page.locator("#societal figure").bounding_box()
-        area = {"x": 0, "y": 0, "width": 1050, "height": curve["y"] + curve["height"] + 10}
+        verdict = page.locator("#verdict").bounding_box()
+        area = {"x": 0, "y": 0, "width": 1050, "height": verdict["y"] + verdict["height"] + 10}
         page.screenshot(path=DOCS / "images" / "report.png", full_page=True, clip=area)
 
 

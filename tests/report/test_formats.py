@@ -43,7 +43,7 @@ def test_labels_lead_and_paths_are_answers(tunnel):
     ]
     before_inputs = page[: page.index('<section id="inputs"')]
     assert not any(name in before_inputs for name in ("leak_explosion", "fire=no", "p_release", "=each"))
-    assert re.findall(r'<section id="([\w-]+)"', page)[:3] == ["verdict", "societal", "event-trees"]
+    assert re.findall(r'<section id="([\w-]+)"', page)[:3] == ["verdict", "event-trees", "societal"]
 
 
 def test_what_has_no_spread_is_not_in_the_uncertainty_table():
@@ -98,7 +98,7 @@ def test_libreoffice_opens_it_and_users_text_stays_text(cli, write, tmp_path):
         capture_output=True,
     )
     text = subprocess.run(["pdftotext", "m.pdf", "-"], check=True, capture_output=True, text=True).stdout
-    assert all(words in text for words in (HOSTILE, "Table 1. Results", "Figure 1. How often", "page 2"))
+    assert all(words in text for words in (HOSTILE, "Table 1. Results", "Figure 2. How often", "page 2"))
 
 
 @needs("pdflatex", "pdftotext")
@@ -124,3 +124,14 @@ def test_an_ending_that_is_no_report_is_refused(cli, tunnel, tmp_path):
     assert cli("report", MODELS / "car.tree", "-o", "x.pdf").code == 2
     with pytest.raises(treeqra.InputError, match="does not fit"):
         tunnel.save(tmp_path / "x.pdf")
+
+
+def test_a_worksheet_stays_one_and_every_row_that_fails_is_named():
+    page = treeqra.load(MODELS / "lopa.tree").report().text
+    tables = html_tables(page)
+    assert len(tables["The sheet of scenario"]) == 11 and tables["The sheet of scenario"][1][:2] == [
+        "Tank overfills",
+        "0.1",
+    ]
+    assert "Not met for: Gas blows through; Flame goes out." in page
+    assert tables["The verdicts in each case"][1] == ["As modelled", "NOT MET in 2 of 10"]

@@ -45,8 +45,8 @@ def outline_of(found: Contents) -> Outline:
     inputs = tables.inputs(found.inputs, found.missing, found.words)
     sections = [
         ("verdict", "Verdict", verdict_blocks(found, inputs)),
-        ("societal", "F-N curve", _societal(found)),
         ("event-trees", "Event trees", _event_trees(found)),
+        ("societal", "F-N curve", _societal(found)),
         ("bow-ties", "Bow-ties", _bow_ties(found)),
         ("worksheets", "Row by row", map(Listing, tables.worksheets(found.run, found.words))),
         ("splits", "Where it comes from", _splits(found)),
@@ -178,9 +178,10 @@ def _uncertainty(found: Contents) -> Iterator[Block]:
     if found.sample:
         yield from _spreads(found.sample, found)
     if (drivers := found.sensitivity) and drivers.parameters:
+        moving = {name: one for name, one in drivers.parameters.items() if one.at_low != one.at_high or one.elasticity}
         title = f"What drives {words.quoted(drivers.result)}"
         drivers = replace(
-            drivers, result=words.figure(drivers.result), parameters=rekeyed(drivers.parameters, words.value)
+            drivers, result=words.figure(drivers.result), parameters=rekeyed(moving or drivers.parameters, words.value)
         )
         yield _plot(drivers, title)
         yield Listing(replace(tables_of(drivers)["parameters"], title=title, most=_TOP_INPUTS))

@@ -129,8 +129,20 @@ def case_figures(found: Comparison, words: Words) -> Iterator[Table]:
 
 
 def _is_in_a_sheet(name: str, item: Input) -> bool:
-    """An assumed cell stays among the assumed inputs, so that they are all in one place."""
-    return item.kind == "column" and name.count(".") > 1 and item.given and item.assumed is None and bool(item.source)
+    return item.kind == "column" and name.count(".") > 1 and item.given and bool(item.source)
+
+
+def _by_column(found: Mapping[str, Input]) -> dict[str, Input]:
+    """A sheet's cells stand in a table of their own, so here each column has one line."""
+    lines = {}
+    for name, item in found.items():
+        if _is_in_a_sheet(name, item):
+            name, item = (
+                f"{name.partition('.')[0]}.{name.rpartition('.')[2]}",
+                replace(item, value=None, text="see its table"),
+            )
+        lines[name] = item
+    return lines
 
 
 def sheets(found: Mapping[str, Input], words: Words) -> Iterator[Table]:
@@ -150,9 +162,8 @@ def sheets(found: Mapping[str, Input], words: Words) -> Iterator[Table]:
             [row, *(_cell(cells.get((row, column))) for column in units)]
             for row in dict.fromkeys(row for row, _ in cells)
         ]
-        sources = "; ".join(dict.fromkeys(item.source or "" for item in cells.values()))
         yield Table(
-            f"sheet-{table}", words.value(table), [Column("Row"), *heads], rows, f"Source: {sources}.", len(rows)
+            f"sheet-{table}", f"The sheet of {words.quoted(table)}", [Column("Row"), *heads], rows, most=len(rows)
         )
 
 
@@ -163,8 +174,8 @@ def _cell(item: Input | None) -> object:
 def inputs(found: Mapping[str, Input], missing: Sequence[str], words: Words) -> dict[str, Table]:
     groups: dict[str, list[Sequence[object]]] = {key: [] for key in _INPUT_GROUPS}
     groups["missing"] = [[words.value(name), *[None] * 5, name * (words.value(name) != name)] for name in missing]
-    for name, item in found.items():
-        if item.kind != "gate" and not _is_in_a_sheet(name, item):
+    for name, item in _by_column(found).items():
+        if item.kind != "gate":
             stated = "assumed" if item.assumed is not None else "sourced" if item.source else ""
             basis, label = "; ".join(filter(None, [item.assumed, item.source])), words.value(name)
             written = item.text if item.value is None or not item.given else None

@@ -142,12 +142,14 @@ class _Writer:
 
     def _table(self, table: Table, widths: list[int]) -> None:
         """The cells are written as XML, since the library takes a time that grows with the square of their number."""
-        made, lines = self.document.add_table(0, len(widths), TABLE), table.for_people()[0]
+        made, (lines, note) = self.document.add_table(0, len(widths), TABLE), table.for_people()
         made.autofit = False
         for column, width in zip(made.columns, widths, strict=True):
             column.width = width
         for index, texts in enumerate([[column.heading for column in table.columns], *lines]):
-            is_kept = index < (len(lines) if len(lines) <= _ROWS_KEPT_TOGETHER else 2)
+            is_kept = index < (len(lines) if len(lines) <= _ROWS_KEPT_TOGETHER else 2) or (
+                bool(note) and index == len(lines)
+            )
             cells = (
                 self._cell(text, column.style != "text", width, is_kept)
                 for text, column, width in zip(texts, table.columns, widths, strict=True)
@@ -165,6 +167,7 @@ class _Writer:
     def _picture(self, picture: blocks.Picture) -> None:
         paragraph, (width, height) = self._paragraph(), self._room
         paragraph.alignment, paragraph.paragraph_format.keep_with_next = WD_ALIGN_PARAGRAPH.CENTER, True
+        paragraph.paragraph_format.space_before = Pt(8)
         shape = paragraph.add_run().add_picture(io.BytesIO(picture.draw("png")))
         natural = Pt(picture.width * _DIAGRAM_SCALE) if picture.width else _PLOT_WIDTH
         scale = min(min(natural, width) / shape.width, (height - _ROOM_FOR_TEXT) / shape.height)
@@ -173,9 +176,12 @@ class _Writer:
         self._caption("Figure", picture.caption).alignment = WD_ALIGN_PARAGRAPH.CENTER
 
     def _reproduction(self, block: blocks.Reproduction) -> None:
+        first = len(self.document.paragraphs) - 1
         if block.command:
             self._paragraph().add_run(printable(f"{block.command} -o report.docx"), CODE)
         for name, digest in block.files.items():
             self._paragraph(f"{name}\nSHA-256 ", NOTE).add_run(digest, CODE)
+        for paragraph in self.document.paragraphs[first:]:  # A signature alone on a page would sign nothing.
+            paragraph.paragraph_format.keep_with_next = True
         lines = self._paragraph("    ".join(f"{word} {'_' * 16}" for word in self._outline.signature))
         lines.paragraph_format.space_before = Pt(36)

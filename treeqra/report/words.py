@@ -60,6 +60,9 @@ class Words:
         owner, (outcome, _, measure) = names.owner(name), name.partition(".")
         if owner not in names.values and outcome in names.targets and measure:
             return f"{self.outcome(outcome)}: {measure.replace('_', ' ')}"
+        if owner not in self._values and owner in names.tables and name.count(".") > 1:
+            row, _, column = name[len(owner) + 1 :].rpartition(".")
+            return f"{self.row(owner, row)}: {column.replace('_', ' ')}"
         if owner not in self._values or not name.startswith(f"{owner}."):
             return name
         parts = (
