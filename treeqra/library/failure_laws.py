@@ -12,9 +12,9 @@ import numpy as np
 
 from treeqra.library.function import Values, caution, function, insist
 from treeqra.library.quantities import Count, Fraction, Period, Positive, Rate, Time
+from treeqra.library.schedules import cycle_length, tests_before, times_of_tests
 
 _OPEN_PSA = "Open-PSA Model Exchange Format, stochastic layer"
-_MOST_TESTS = 100_000
 _MOST_SPARES = 100
 _STEEP, _STEEPEST = 0.7, 0.04  # Weibull shapes, below which the start of the rate needs care, and is out of reach.
 _NO_AGEING = 1e-17  # Waiting spares that fail this much less often than the one that runs change no digit.
@@ -144,7 +144,7 @@ class _Cycle(NamedTuple):
     @staticmethod
     def of(rate: Values, interval: Values, time: Values, first_test: Values, repair_rate: Values) -> _Cycle:
         first = interval if first_test is None else first_test
-        tests = _tests_before(interval, time, first)
+        tests = tests_before(interval, time, first)
         untested, later_tests = tests == 0, np.maximum(tests - 1, 0)
         since = np.where(untested, time, time - first - later_tests * interval)
         if repair_rate is None:
@@ -198,26 +198,9 @@ def _tested_restoring(rate: Values, time: Values, coverage: Values, diagnostics:
     return repair_rate * (after_test + after_alarm) * sound
 
 
-@periodic_test.with_breaks
-def _test_times(interval: Values, time: Values, first_test: Values, **_: Values) -> Values:
-    first, interval, time = np.broadcast_arrays(interval if first_test is None else first_test, interval, time)
-    counts = _tests_before(interval, time, first)
-    insist(~(counts > _MOST_TESTS), f"an average cannot span more than {_MOST_TESTS} tests")
-    return first + np.multiply.outer(np.arange(counts.max(initial=0, where=counts <= _MOST_TESTS)), interval)
-
-
-def _tests_before(interval: Values, time: Values, first_test: Values, **_: Values) -> Values:
-    first = interval if first_test is None else first_test
-    rounding = 1e-12 + 2e-15 * time / interval  # It grows with the number of tests.
-    return np.where(interval > 0, np.maximum(np.ceil((time - first) / interval - rounding), 0), 0)
-
-
-def _cycle_length(interval: Values, first_test: Values, **_: Values) -> Values:
-    return interval if first_test is None else np.maximum(interval, first_test)
-
-
+periodic_test.with_breaks(times_of_tests)
 periodic_test.with_rates(_tested_failing, _tested_restoring)
-periodic_test.with_pieces(_tests_before, _cycle_length)
+periodic_test.with_pieces(tests_before, cycle_length)
 
 
 @function("the Markov chain of the number of sound spares")

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from treeqra.library.failure_laws import _cycle_length, _test_times, _tests_before, mean_decay
+from treeqra.library.failure_laws import mean_decay
 from treeqra.library.function import Values, function, insist
 from treeqra.library.quantities import Fraction, Period, Rate, Time
+from treeqra.library.schedules import cycle_length, tests_before, times_of_tests
 
 _WORKS, _FAILED, _IN_REPAIR = range(3)
 _SERIES_BELOW, _SERIES_TERMS = 0.1, 12
@@ -41,7 +42,7 @@ def lasting_test(
     insist(duration <= interval, "lasting_test: a test cannot last longer than the interval")
     first = interval if first_test is None else first_test
     part = _Part(rate, repair_rate, rate if rate_in_test is None else rate_in_test, harm, detection, bad_repair)
-    tests = _tests_before(interval, time, first)
+    tests = tests_before(interval, time, first)
     cycles = np.maximum(tests - 1, 0)
     since = np.maximum(time - first - cycles * interval, 0)
     cycle = part.tested(duration) @ part.left(interval - duration)
@@ -117,14 +118,14 @@ def _power(matrix: Values, counts: Values) -> Values:
 
 @lasting_test.with_breaks
 def _starts_and_ends(duration: Values, interval: Values, **tests: Values) -> Values:
-    starts = _test_times(interval + 0 * duration, **tests)
+    starts = times_of_tests(interval + 0 * duration, **tests)
     return np.concatenate([starts, starts + duration])
 
 
 def _phase(interval: Values, time: Values, duration: Values, first_test: Values, **_: Values) -> Values:
     first = interval if first_test is None else first_test
-    tests = _tests_before(interval, time, first)
+    tests = tests_before(interval, time, first)
     return 2 * tests - (tests > 0) * _is_testing(time - first - (tests - 1) * interval, duration, interval, time)
 
 
-lasting_test.with_pieces(_phase, _cycle_length)
+lasting_test.with_pieces(_phase, cycle_length)

@@ -116,6 +116,8 @@ def gather_contents(base: CheckedModel, model: WorkingCopy, n: int, seed: int, b
         for t in trees
         if len(t.paths) < t.count
     )
+    with_causes = [tree for tree in trees if _has_causes(model, tree.name)]
+    ties = [part(f"the bow-tie of {tree.name}", bow_tie, model, tree=tree) for tree in with_causes]
     linked = {stage.question.gate for tree in trees for path in tree.paths for stage in path.stages}
     gates = first(sorted(run.gates, key=lambda gate: model.names.owner(gate) not in linked), _MOST_GATES, "fault trees")
     pages, undrawn = part("the fault-tree diagrams", fault_tree_pages, model, gates, _MOST_PAGES) or ([], 0)
@@ -128,8 +130,9 @@ def gather_contents(base: CheckedModel, model: WorkingCopy, n: int, seed: int, b
     if uncertain and n * (len(model.tape.steps) + model.tape.width() // _ROWS_FOR_A_STEP) > _MOST_SAMPLED_VALUES:
         omissions.append("Left out the uncertainty: the model is too big for so many samples; ask for fewer with -n.")
         uncertain = False
-    splits = {name: split_by(strict, [name]) for name in by}
-    for name in () if by else splittable(strict):
+    # A split that was asked for must be there, unless values are missing.
+    splits = {name: split_by(strict, [name]) for name in by if not strict.tape.missing}
+    for name in () if splits else by or splittable(strict):
         splits[name] = part(f"the split by {name}", split_by, strict, [name]) or []
     cases = first(list(model.names.cases), _MOST_CASES, "cases")
     document = model.names.document
@@ -155,15 +158,7 @@ def gather_contents(base: CheckedModel, model: WorkingCopy, n: int, seed: int, b
         splits=splits,
         by=by,
         trees=trees,
-        bow_ties=[
-            tie
-            for tie in (
-                part(f"the bow-tie of {tree.name}", bow_tie, model, tree=tree)
-                for tree in trees
-                if _has_causes(model, tree.name)
-            )
-            if tie and tie.threats
-        ],
+        bow_ties=[tie for tie in ties if tie and tie.threats],
         fault_pages=pages,
         gates={
             gate: (

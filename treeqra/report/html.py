@@ -17,6 +17,7 @@ from treeqra.render.markup import table_html
 from treeqra.render.table import printable
 from treeqra.report.blocks import Listing, Outline, Picture
 
+_OWN_IDS = re.compile(r'(<(?:path|clipPath) id="|<use [^>]*xlink:href="#|<[^>]* clip-path="url\(#)')
 _FOLDED_FROM = 17  # The style sheet then shows the first 12 rows.
 
 
@@ -58,12 +59,8 @@ def _inline(picture: Picture, key: str) -> Markup:
     text = re.sub(
         r"<!--.*?-->\n?|<title>.*?</title>\n?|<style.*?</style>", "", text[text.index("<svg") :], flags=re.DOTALL
     )
-    # Matplotlib names a marker by its shape, so two plots would define the same id.
-    text = (
-        re.sub(r'(<(?:path|clipPath) id="|<use [^>]*xlink:href="#|<[^>]* clip-path="url\(#)', rf"\g<1>{key}", text)
-        if not picture.width
-        else text
-    )
+    if not picture.width:  # Matplotlib names a marker by its shape, so two plots would define the same id.
+        text = _OWN_IDS.sub(rf"\g<1>{key}", text)
     text = re.sub(r'<g id="[^"]*"', "<g", text)
     box = re.search(r'viewBox="([^"]*)"', text)
     assert box

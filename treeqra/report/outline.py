@@ -26,6 +26,7 @@ from treeqra.render.table import Table
 from treeqra.report import tables
 from treeqra.report.blocks import Block, Heading, Items, Listing, Outline, Paragraph, Picture, Reproduction, Section
 from treeqra.report.contents import Contents
+from treeqra.report.input_tables import input_tables, sheet_tables
 from treeqra.report.tables import in_words, tables_of
 from treeqra.report.verdict import verdict_blocks
 from treeqra.report.words import rekeyed
@@ -42,7 +43,7 @@ _CLICKS = (
 
 
 def outline_of(found: Contents) -> Outline:
-    inputs = tables.inputs(found.inputs, found.missing, found.words)
+    inputs = input_tables(found.inputs, found.missing, found.words)
     sections = [
         ("verdict", "Verdict", verdict_blocks(found, inputs)),
         ("event-trees", "Event trees", _event_trees(found)),
@@ -54,7 +55,7 @@ def outline_of(found: Contents) -> Outline:
         ("fault-trees", "Fault trees", _fault_trees(found)),
         ("uncertainty", "Uncertainty", _uncertainty(found)),
         ("cases", "Cases", _cases(found)),
-        ("inputs", "Inputs", map(Listing, [*inputs.values(), *tables.sheets(found.inputs, found.words)])),
+        ("inputs", "Inputs", map(Listing, [*inputs.values(), *sheet_tables(found.inputs, found.words)])),
         ("warnings", "Warnings", _warnings(found)),
         ("reproduce", "To reproduce", _reproduction(found)),
     ]

@@ -2,29 +2,19 @@
 
 from __future__ import annotations
 
-import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from treeqra.analysis.comparison import Comparison, Row
-from treeqra.analysis.inputs import Input
 from treeqra.analysis.run import Run
 from treeqra.analysis.shared.answer import Answer
 from treeqra.render.lookup import printout_of
 from treeqra.render.table import Column, Table, columns
 from treeqra.report.words import Words, plainly
 
-_PLAIN_NUMBER = re.compile(r"0\.\d+")
 Word = Callable[[str], str]
-_INPUT_GROUPS = {
-    "assumed": "Assumed inputs",
-    "missing": "Inputs with no value yet",
-    "unsourced": "Inputs with no stated source",
-    "sourced": "Inputs from a source",
-    "computed": "Values that are computed from the inputs",
-}
 
 
 def tables_of(answer: Answer) -> dict[str, Table]:
@@ -126,73 +116,3 @@ def case_figures(found: Comparison, words: Words) -> Iterator[Table]:
             body = list(zip(names, *(row.values for row in changed.values()), strict=True))
             note = f"Not listed, as no case changes them: {len(rows) - len(changed)}." * (len(changed) < len(rows))
             yield Table(kind, f"The {kind} in each case", heads, body, note)
-
-
-def _is_in_a_sheet(name: str, item: Input) -> bool:
-    return item.kind == "column" and name.count(".") > 1 and item.given and bool(item.source)
-
-
-def _by_column(found: Mapping[str, Input]) -> dict[str, Input]:
-    """A sheet's cells stand in a table of their own, so here each column has one line."""
-    lines = {}
-    for name, item in found.items():
-        if _is_in_a_sheet(name, item):
-            name, item = (
-                f"{name.partition('.')[0]}.{name.rpartition('.')[2]}",
-                replace(item, value=None, text="see its table"),
-            )
-        lines[name] = item
-    return lines
-
-
-def sheets(found: Mapping[str, Input], words: Words) -> Iterator[Table]:
-    """What was read from a sheet, laid out as one."""
-    by_table = defaultdict[str, dict[tuple[str, str], Input]](dict)
-    for name, item in found.items():
-        if _is_in_a_sheet(name, item):
-            (table, _, rest), column = name.rpartition(".")[0].partition("."), name.rpartition(".")[2]
-            by_table[table][rest, column] = item
-    for table, cells in by_table.items():
-        units = {column: item.unit for (_, column), item in cells.items()}
-        numeric = {column for (_, column), item in cells.items() if isinstance(item.value, float)}
-        heads = [
-            Column(plainly(column), "number" if column in numeric else "text", unit) for column, unit in units.items()
-        ]
-        rows = [
-            [row, *(_cell(cells.get((row, column))) for column in units)]
-            for row in dict.fromkeys(row for row, _ in cells)
-        ]
-        yield Table(
-            f"sheet-{table}", f"The sheet of {words.quoted(table)}", [Column("Row"), *heads], rows, most=len(rows)
-        )
-
-
-def _cell(item: Input | None) -> object:
-    return item and (item.text.strip('"') if item.value is None else item.value)
-
-
-def inputs(found: Mapping[str, Input], missing: Sequence[str], words: Words) -> dict[str, Table]:
-    groups: dict[str, list[Sequence[object]]] = {key: [] for key in _INPUT_GROUPS}
-    groups["missing"] = [[words.value(name), *[None] * 5, name * (words.value(name) != name)] for name in missing]
-    for name, item in _by_column(found).items():
-        if item.kind != "gate":
-            stated = "assumed" if item.assumed is not None else "sourced" if item.source else ""
-            basis, label = "; ".join(filter(None, [item.assumed, item.source])), words.value(name)
-            written = item.text if item.value is None or not item.given else None
-            value = item.value if item.value == item.value else None
-            if written and _PLAIN_NUMBER.fullmatch(written):
-                value, written = float(written), None
-            row = [label, value, item.unit, written, item.distribution, basis, name * (label != name)]
-            groups[stated or ("unsourced" if item.given else "computed")].append(row)
-    heads = ("Input", "Value:number", "Unit", "Written as", "Distribution")
-    return {
-        key: Table(
-            key,
-            title,
-            columns(*heads, "Reason" if key == "assumed" else "Source", "Name"),
-            groups[key],
-            most=len(groups[key]),
-        )
-        for key, title in _INPUT_GROUPS.items()
-        if groups[key]
-    }

@@ -54,14 +54,7 @@ def _judgements(found: Contents) -> Iterator[Judgement]:
             _margin(need, bool(found.risk and need.text in found.risk.criteria)),
             f"Rows: {extent}." * bool(extent),
         ]
-        missed = [
-            ", ".join(one.rows.values())
-            for one in found.run.requirements
-            if one.requirement == need.requirement and not one.met
-        ]
-        lines += [f"Not met for: {'; '.join(missed[:_ROWS_NAMED])}{'; ...' * bool(missed[_ROWS_NAMED:])}."] * (
-            len(missed) > 1 and bool(need.rows)
-        )
+        lines.append(_rows_missed(need, found.run.requirements))
         if sure := least.get(need.requirement):
             row = f" for {', '.join(sure.rows.values())}, the least sure row" * bool(sure.rows)
             lines.append(f"It holds in {numbers.share(sure.probability)} of the samples{row}.")
@@ -70,6 +63,13 @@ def _judgements(found: Contents) -> Iterator[Judgement]:
         )
         title = need.label or need.requirement
         yield Judgement(need.met, title, need.requirement * bool(need.label), list(filter(None, lines)), note)
+
+
+def _rows_missed(need: Verdict, verdicts: list[Verdict]) -> str:
+    rows = [", ".join(one.rows.values()) for one in verdicts if one.requirement == need.requirement and not one.met]
+    if len(rows) < 2 or not need.rows:
+        return ""
+    return f"Not met for: {'; '.join(rows[:_ROWS_NAMED])}{'; ...' * bool(rows[_ROWS_NAMED:])}."
 
 
 def _margin(verdict: Verdict, of_curve: bool) -> str:
