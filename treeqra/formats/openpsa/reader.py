@@ -5,24 +5,22 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import reduce
+from typing import TYPE_CHECKING
 
 from treeqra.errors import Diagnostic, InputError
 from treeqra.formats.openpsa.conversions import Conversions
 from treeqra.formats.openpsa.elements import Element
 from treeqra.formats.openpsa.formulas import DEFAULT_HOURS, MISSION_TIME, REFERENCES, Formulas, number
 from treeqra.formats.openpsa.groups import group_model
-from treeqra.formats.openpsa.initiators import Initiators, take_out_frequencies
-from treeqra.formats.openpsa.instructions import SETTING, Instructions
-from treeqra.formats.openpsa.phases import Phases
 from treeqra.formats.openpsa.scopes import EVENTS, Item, items_of
-from treeqra.formats.openpsa.sequences import Sequences
-from treeqra.formats.openpsa.substitutions import Substitutions
 from treeqra.formats.openpsa.symbols import Namespace, Symbols, name_of
 from treeqra.formats.openpsa.time_units import Known
-from treeqra.formats.openpsa.values import Values
 from treeqra.language import syntax as s
 from treeqra.language.document import Document
 from treeqra.walk import finish
+
+if TYPE_CHECKING:
+    from treeqra.formats.openpsa.phases import Phases
 
 _MOST_ERRORS = 50
 _MOST_SPELT = 20
@@ -75,19 +73,14 @@ class _Translator:
         titles = [root for root in roots if root.label or root.attributes.get("name")]
         declarations: list[s.Declaration] = [s.Title(root.place, root.label or root["name"]) for root in titles[:1]]
         declarations += self._own_units(roots)
-        alignments = [item.element for item in items if item.element.tag == "define-alignment"]
-        phases = Phases(alignments, self._taken, self._warnings) if alignments else None
-        self._formulas.time_fraction = phases.fraction if phases else None
+        phases = self._phases([item.element for item in items if item.element.tag == "define-alignment"])
         for item in items:
             if item.element in self._names:
                 with self._going_on():
                     declarations.append(self._declaration(item))
         if held or any(item.element not in self._names or "event-tree" in item.element.attributes for item in items):
             with self._going_on():
-                values = Values(declarations, self._others, self._taken, self._unreached)
-                values.by_name.update((event.name, event) for event in self._symbols.undeclared)
-                self._symbols.on_undeclared = lambda event: values.by_name.setdefault(event.name, event)
-                self._join(items, values, phases, known if held else None)
+                self._join(items, declarations, phases, known if held else None)
         if self._errors:
             raise InputError(dict.fromkeys(self._errors))
         declarations += self._undeclared()
@@ -100,8 +93,31 @@ class _Translator:
             self._warnings.append(Diagnostic("warning", message, place, "so every part is as new when a phase begins"))
         return declarations
 
-    def _join(self, items: list[Item], values: Values, phases: Phases | None, known: dict[str, Known] | None) -> None:
-        """What builds on the named values, or changes them: phases, event trees and substitutions."""
+    def _phases(self, alignments: list[Element]) -> Phases | None:
+        if not alignments:
+            return None
+        from treeqra.formats.openpsa.phases import Phases
+
+        phases = Phases(alignments, self._taken, self._warnings)
+        self._formulas.time_fraction = phases.fraction
+        return phases
+
+    def _join(
+        self, items: list[Item], own: list[s.Declaration], phases: Phases | None, known: dict[str, Known] | None
+    ) -> None:
+        """What builds on the named values, or changes them: phases, event trees and substitutions.
+
+        A plain fault tree does not wait for their imports.
+        """
+        from treeqra.formats.openpsa.initiators import Initiators, take_out_frequencies
+        from treeqra.formats.openpsa.instructions import SETTING, Instructions
+        from treeqra.formats.openpsa.sequences import Sequences
+        from treeqra.formats.openpsa.substitutions import Substitutions
+        from treeqra.formats.openpsa.values import Values
+
+        values = Values(own, self._others, self._taken, self._unreached)
+        values.by_name.update((event.name, event) for event in self._symbols.undeclared)
+        self._symbols.on_undeclared = lambda event: values.by_name.setdefault(event.name, event)
         elements = [item.element for item in items]
         rules = {name_of(element): element for element in elements if element.tag == "define-rule"}
         instructions = Instructions(self._formulas, self._symbols, rules)
