@@ -233,13 +233,12 @@ class Forks:
         return states, taking
 
     def _open(self, fork: s.Fork, given: States) -> dict[str, Weight]:
-        bare = [branch.state for branch in fork.branches if not branch.value]
+        bare = [branch for branch in fork.branches if not branch.value]
         if bare and given:
             hint = "no state of an open barrier takes the rest; write its own probability or logic"
-            place = next(branch.place for branch in fork.branches if not branch.value)
-            raise InputError(f"the state '{bare[0]}' needs a value", place, hint)
+            raise InputError(f"the state '{bare[0].state}' needs a value", bare[0].place, hint)
         if bare:
-            return self._to_be_given(fork.barrier, bare, fork.place)
+            return self._to_be_given(fork.barrier, [branch.state for branch in bare], fork.place)
         certain = {branch.state for branch in fork.branches if s.is_one(branch.value)}
         chances = {state: term.slot for state, term in given.items() if isinstance(term, Num) and state not in certain}
         weights = {state: Weight(None, TRUE) if state in certain else weight_of(term) for state, term in given.items()}

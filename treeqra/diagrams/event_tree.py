@@ -208,12 +208,10 @@ def event_tree(model: WorkingCopy, name: str | None = None, page: int = 1, rows:
     sizes = {name: found.term.slot for name, found in deaths.items() if found and isinstance(found.term, Num)}
     chances = [edge.chance for _, route in routes for _, edge in route.steps if edge.chance is not None]
     values = evaluate(model, [*slots, *chances, *sizes.values(), *(start.rate.slot for start in starts)])
-    questions, (initiators, whole) = (
-        questions_at(model, model.flow.below(root)),
-        initiator_amounts(model, starts, values),
-    )
-
-    whole = whole if whole and whole.value is not None else None  # Without it, probabilities can still be shown.
+    questions = questions_at(model, model.flow.below(root))
+    initiators, summed = initiator_amounts(model, starts, values)
+    # Without their sum, probabilities can still be shown.
+    total, unit = (summed.value, summed.unit) if summed and summed.value is not None else (None, None)
 
     def share(part: int | None, whole: int | None) -> float | None:
         if values.is_blank(part, whole):
@@ -248,10 +246,9 @@ def event_tree(model: WorkingCopy, name: str | None = None, page: int = 1, rows:
             else end.chain or ""
         )
         figure = share(*shares[number][-1])
-        figure = figure * whole.value if figure and whole and whole.value is not None else figure
+        figure = figure * total if figure and total is not None else figure
         deadly = end.name in sizes and max(values.rows(sizes[end.name])) > 0
         paths.append(ChainRow(label, number, stages, kind, end.name, outcome_text(model, end.name), figure, deadly))
-    total, unit = (whole.value, whole.unit) if whole else (None, None)
     return EventTree(tree, outcome_text(model, tree), initiators, total, unit, paths, count, expanded)
 
 

@@ -51,7 +51,7 @@ def threats(model: WorkingCopy, starts: list[Start]) -> list[Threat]:
     """A lone initiator with no gate behind it is the knot itself, and so there are none."""
     found: list[Threat] = []
     for start in starts:
-        branches = [one for logic in _gates_behind(model, start) for one in _Brancher(model).branches(logic)]
+        branches = [one for logic in _gates_behind(model, start) for one in _branches(model, logic)]
         found += (_threat(model, branch) for branch in branches)
         if branches and (plain := [cause.factor for cause in start.causes if not cause.onset]):
             tape, label = model.tape, model.label(start.initiator) or start.initiator
@@ -83,51 +83,48 @@ def _gates_behind(model: WorkingCopy, start: Start) -> Iterator[s.Expression]:
         waiting += reversed(part.parts())
 
 
-class _Brancher:
-    def __init__(self, model: WorkingCopy) -> None:
-        self._model = model
+def _branches(model: WorkingCopy, logic: s.Expression) -> list[_Branch]:
+    """A gate with a name stays whole, unless it is the only branch or opening it shows a barrier."""
+    found, at = [_Branch(logic)], 0
+    while at < len(found):
+        cause, later = found[at]
+        parts = _parts(model, cause)
+        shows_more = not isinstance(cause, s.Name) or len(found) == 1 or _has_barrier(model, parts, _LEVELS)
+        if parts and shows_more and (cause is logic or len(found) + len(parts) <= _MOST_BRANCHES):
+            found[at : at + 1] = [_Branch(one.cause, (*one.barriers, *later)) for one in parts]
+        else:
+            at += 1
+    return found
 
-    def branches(self, logic: s.Expression) -> list[_Branch]:
-        """A gate with a name stays whole, unless it is the only branch or opening it shows a barrier."""
-        found, at = [_Branch(logic)], 0
-        while at < len(found):
-            cause, later = found[at]
-            parts = self._parts(cause)
-            shows_more = not isinstance(cause, s.Name) or len(found) == 1 or self._has_barrier(parts, _LEVELS)
-            if parts and shows_more and (cause is logic or len(found) + len(parts) <= _MOST_BRANCHES):
-                found[at : at + 1] = [_Branch(one.cause, (*one.barriers, *later)) for one in parts]
-            else:
-                at += 1
-        return found
 
-    def _has_barrier(self, parts: list[_Branch], levels: int) -> bool:
-        """Where each input of an AND can be the cause, none is a barrier as such."""
-        if any(part.barriers for part in parts):
-            return len(parts) <= len(parts[0].barriers)
-        return levels > 1 and any(self._has_barrier(self._parts(part.cause), levels - 1) for part in parts)
+def _has_barrier(model: WorkingCopy, parts: list[_Branch], levels: int) -> bool:
+    """Where each input of an AND can be the cause, none is a barrier as such."""
+    if any(part.barriers for part in parts):
+        return len(parts) <= len(parts[0].barriers)
+    return levels > 1 and any(_has_barrier(model, _parts(model, part.cause), levels - 1) for part in parts)
 
-    def _parts(self, logic: s.Expression) -> list[_Branch]:
-        model = self._model
-        if isinstance(logic, s.Name) and logic.name in model.gates and (value := model.definitions[logic.name].value):
-            if logic.name in s.mentions(s.Gate(logic.place, "", value=value)):  # A case builds on its earlier logic.
-                return []
-            logic = value.parts()[0]
-            if isinstance(logic, s.Name):
-                return [_Branch(logic)]
-        logic = as_gates(model, logic)
-        if isinstance(logic, s.Call) and logic.function == "any" and isinstance(rows := logic.parts()[0], s.Over):
-            return [_Branch(rows.operand)]
-        if not isinstance(logic, s.Operation) or logic.operator not in ("and", "or"):
+
+def _parts(model: WorkingCopy, logic: s.Expression) -> list[_Branch]:
+    if isinstance(logic, s.Name) and logic.name in model.gates and (value := model.definitions[logic.name].value):
+        if logic.name in s.mentions(s.Gate(logic.place, "", value=value)):  # A case builds on its earlier logic.
             return []
-        starting = [part for part in logic.operands if _frequency(model, part).rates.onset.rates]
-        if logic.operator == "or":
-            return list(map(_Branch, starting))
-        chances = [probability_of(model.tape, _logic(model, part)) for part in starting]
-        values = evaluate(model, chances)
-        # What lasts no time can only be a cause. With no values yet, the first is taken to be one.
-        momentary = [part for part, slot in zip(starting, chances, strict=True) if not any(values.rows(slot))]
-        starting = momentary or (starting[:1] if values.is_blank(*chances) else starting)
-        return [_Branch(cause, tuple(part for part in logic.operands if part is not cause)) for cause in starting]
+        logic = value.parts()[0]
+        if isinstance(logic, s.Name):
+            return [_Branch(logic)]
+    logic = as_gates(model, logic)
+    if isinstance(logic, s.Call) and logic.function == "any" and isinstance(rows := logic.parts()[0], s.Over):
+        return [_Branch(rows.operand)]
+    if not isinstance(logic, s.Operation) or logic.operator not in ("and", "or"):
+        return []
+    starting = [part for part in logic.operands if _frequency(model, part).rates.onset.rates]
+    if logic.operator == "or":
+        return list(map(_Branch, starting))
+    chances = [probability_of(model.tape, _logic(model, part)) for part in starting]
+    values = evaluate(model, chances)
+    # What lasts no time can only be a cause. With no values yet, the first is taken to be one.
+    momentary = [part for part, slot in zip(starting, chances, strict=True) if not any(values.rows(slot))]
+    starting = momentary or (starting[:1] if values.is_blank(*chances) else starting)
+    return [_Branch(cause, tuple(part for part in logic.operands if part is not cause)) for cause in starting]
 
 
 def _logic(model: WorkingCopy, expression: s.Expression) -> Logical:
@@ -142,24 +139,25 @@ def _frequency(model: WorkingCopy, logic: s.Expression) -> GateFrequency:
 
 def _threat(model: WorkingCopy, branch: _Branch) -> Threat:
     tape, found, failed = model.tape, _frequency(model, branch.cause), [TRUE]
-    for barrier in branch.barriers:
-        failed.append(tape.logic.all_of([failed[-1], _logic(model, barrier).literal]))
+    failures = [_logic(model, barrier) for barrier in branch.barriers]
+    for failure in failures:
+        failed.append(tape.logic.all_of([failed[-1], failure.literal]))
     passing = [tape.onset(found.rates.onset._replace(after=literal)) for literal in failed]
     axes = tape.axes[passing[-1]] or tape.axes[found.number.slot]
     passing = [tape.reduced("sum", slot, (*axes, *tape.axes[slot])) for slot in passing]
-    alone = [probability_of(tape, _logic(model, barrier)) for barrier in branch.barriers]
-    values, bars = evaluate(model, [*passing, *alone]), []
+    alone = [probability_of(tape, failure) for failure in failures]
+    rate = found.number._replace(slot=tape.reduced("sum", found.number.slot, tape.axes[found.number.slot]))
+    values, bars = evaluate(model, [*passing, *alone, rate.slot]), []
     for index, barrier in enumerate(branch.barriers):
         before, after = passing[index : index + 2]
         chance = None if values.is_blank(before, after) else ratio(values[after], values[before])
         earlier = tape.logic.variables([found.rates.onset.gate, failed[index], tape.evidence.literal])
-        is_apart = {*earlier}.isdisjoint(tape.logic.variables([_logic(model, barrier).literal]))
+        is_apart = {*earlier}.isdisjoint(tape.logic.variables([failures[index].literal]))
         if chance is None and is_apart and not tape.axes[alone[index]]:
             chance = shown_value(values, Num(alone[index]))
         gate = gate_behind(model, barrier)
         bars.append(Bar(_text(model, barrier), "fails", chance, (gate,) if gate else ()))
-    rate = found.number._replace(slot=tape.reduced("sum", found.number.slot, tape.axes[found.number.slot]))
-    cause = Amount(_text(model, branch.cause), shown_value(evaluate(model, [rate.slot]), rate), str(rate.unit))
+    cause = Amount(_text(model, branch.cause), shown_value(values, rate), str(rate.unit))
     return Threat(cause, bars, float(values[passing[-1]]))
 
 

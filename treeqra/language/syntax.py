@@ -291,6 +291,10 @@ def subexpressions(*roots: Expression) -> Iterator[Expression]:
         waiting += reversed(expression.parts())
 
 
+def names_in(*roots: Expression) -> set[str]:
+    return {part.name for part in subexpressions(*roots) if isinstance(part, Name)}
+
+
 def subnodes(root: Node) -> Iterator[Node]:
     waiting = [root]
     while waiting:

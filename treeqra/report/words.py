@@ -38,6 +38,7 @@ class Words:
         tables = Counter(row for dimension in names.dimensions for row in dimension.rows[:1000])
         self._any_row = {row: label for (_, row), label in self._rows.items() if tables[row] == 1}
         self._needs = {need.text: need.label for need in model.requirements if need.label}
+        self._branching = {one.name for one in model.flow.junctions if one.kind == "fork" and len(one.edges) != 1}
 
     @staticmethod
     def _distinct(items: Mapping[str, s.Declaration]) -> dict[str, str]:
@@ -99,16 +100,11 @@ class Words:
         """A fork that takes all its states at once says nothing."""
         answers = []
         for turn in turns:
-            if turn.state != s.EACH or not self._takes_all(turn.barrier):
+            if turn.state != s.EACH or turn.barrier in self._branching:
                 question, state = self.value(turn.barrier), self._rows.get((turn.barrier, turn.state))
                 state = state or ("any other" if turn.state == s.EACH else turn.state.replace("_", " "))
                 answers.append(f"{question} {plainly(state)}." if question.endswith("?") else f"{question}: {state}.")
         return " ".join(answers)
-
-    def _takes_all(self, barrier: str) -> bool:
-        return all(
-            len(one.edges) == 1 for one in self._model.flow.junctions if (one.kind, one.name) == ("fork", barrier)
-        )
 
 
 def rekeyed(items: Mapping[str, T], word: Callable[[str], str]) -> dict[str, T]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from treeqra.analysis.shared.answer import ratio
@@ -26,35 +25,38 @@ Passing = dict[str, list[tuple[Start, int]]]
 """By the mark of a fork or a branch: the slot of how often each initiator comes that way."""
 
 
-def graph_of(model: WorkingCopy, add_figures: Callable[[Any, WorkingCopy], None] | None = None) -> nx.MultiDiGraph[Any]:
-    import networkx as nx
-
-    model = model.with_blanks()
-    try:
-        graph = model_graph(model, declarations_as_set(model))
-    except InputError as error:
-        graph = model_graph(model, model.names.document.declarations)
-        graph.graph["unreadable"] = error.diagnostics[0].message
-    if add_figures:
-        add_figures(graph, model)
-        graph.graph["has_figures"] = True
-    seal(graph)
-    frozen: nx.MultiDiGraph[Any] = nx.freeze(graph)
-    return frozen
+def graph_of(model: WorkingCopy) -> nx.MultiDiGraph[Any]:
+    return _frozen(_graph_as_set(model.with_blanks()))
 
 
 def run_graph(model: WorkingCopy, gate: str | None) -> nx.MultiDiGraph[Any]:
     """For the run of one `gate`, only that and its inputs have figures."""
+    import networkx as nx
 
-    def add_figures(graph: Any, model: WorkingCopy) -> None:
-        import networkx as nx
+    model = model.with_blanks()
+    graph, top = _graph_as_set(model), gate and model.names.owner((model.locate(gate) or (gate,))[0])
+    _add_to_nodes(graph, model, {top, *nx.descendants(graph, top)} if top else set(graph), not top)
+    if not top:
+        _add_to_branches(graph, model)
+    graph.graph["has_figures"] = True
+    return _frozen(graph)
 
-        top = gate and model.names.owner((model.locate(gate) or (gate,))[0])
-        _add_to_nodes(graph, model, {top, *nx.descendants(graph, top)} if top else set(graph), not top)
-        if not top:
-            _add_to_branches(graph, model)
 
-    return graph_of(model, add_figures)
+def _graph_as_set(model: WorkingCopy) -> nx.MultiDiGraph[Any]:
+    try:
+        return model_graph(model, declarations_as_set(model))
+    except InputError as error:
+        graph = model_graph(model, model.names.document.declarations)
+        graph.graph["unreadable"] = error.diagnostics[0].message
+        return graph
+
+
+def _frozen(graph: nx.MultiDiGraph[Any]) -> nx.MultiDiGraph[Any]:
+    import networkx as nx
+
+    seal(graph)
+    frozen: nx.MultiDiGraph[Any] = nx.freeze(graph)
+    return frozen
 
 
 def _add_to_nodes(graph: Any, model: WorkingCopy, wanted: set[Any], with_ends: bool) -> None:

@@ -210,7 +210,7 @@ class RowWriter:
         return s.Call(call.place, call.function, [*call.arguments[:-1], s.Operation(call.place, "list", parts)])
 
     def _frozen(self, call: s.Call, where: Where) -> s.Expression:
-        names = {part.name for part in s.subexpressions(call) if isinstance(part, s.Name)}
+        names = s.names_in(call)
         if where.earlier and where.earlier.key in {(self._model.locate(name) or ("",))[0] for name in names}:
             message = f"'{where.earlier.key}' is set from its own earlier value, which cannot be written out"
             raise InputError(message, call.place)

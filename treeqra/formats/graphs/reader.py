@@ -71,13 +71,16 @@ class _Reader:
         self._document.declarations += trees.declarations(tree_labels)
         self._document.own.update(item.place.source for item in self._document.declarations)
 
+    def _now(self, node: Node) -> dict[str, str]:
+        return snapshot(node.attributes, (end.name for end in self._inputs[node.place]))
+
     def _changes(self, node: Node) -> set[str]:
         """What differs from the node as it was exported; for one that was built by hand, all that it says."""
-        now, then = snapshot(node.attributes, (end.name for end in self._inputs[node.place])), _exported(node)
+        now, then = self._now(node), _exported(node)
         return {key for key in (*now, *then) if now.get(key) != then.get(key)}
 
     def _check_barrier(self, fork: Node) -> None:
-        named, before = fork.attributes.get("barrier", fork.name), _exported(fork).get("uses", "").split("\n")
+        named, before = fork.attributes.get("barrier", fork.name), _used_before(fork)
         for end in self._inputs[fork.place]:
             if end.name not in (*before, str(named)) and end.kind == "barrier":
                 message = f"this fork has an edge to '{end.name}', but asks '{named}'"
@@ -117,9 +120,8 @@ class _Reader:
         inputs: list[s.Expression] = [s.Name(place, checked_name(one.name, place)) for one in self._inputs[place]]
         logic = logic_of(node.attributes, inputs, place)
         if gate.value:
-            written = snapshot(operator_of(gate, {*s.mentions(gate)}, ()), _named_in(gate))
-            now = snapshot(node.attributes, (one.name for one in self._inputs[place]))
-            if then.get("operator") != FORMULA and all(written != _of_logic(one) for one in (then, now)):
+            written = snapshot(operator_of(gate, {*s.mentions(gate)}, ()), s.names_in(*s.expressions_of(gate)))
+            if then.get("operator") != FORMULA and all(written != _of_logic(one) for one in (then, self._now(node))):
                 raise InputError("this gate's text says one thing, and its operator and edges another", place)
         gate.value = s.Value(logic, None, gate.value.provenance if gate.value else s.Provenance())
 
@@ -161,7 +163,7 @@ class _Reader:
 
     def _check_edges(self, node: Node, item: s.Declaration) -> None:
         """These edges only show what a value is made of. One that is new or gone must agree with that."""
-        used, before = {*s.mentions(item)}, {*_exported(node).get("uses", "").split("\n")}
+        used, before = {*s.mentions(item)}, _used_before(node)
         heads = {name.rsplit(".", cut)[0] for name in used for cut in range(name.count(".") + 1)}
         ends = {end.name: end for end in self._inputs[node.place]}
         is_member = node.kind == "event" and not item.value and "value" in node.attributes
@@ -196,8 +198,8 @@ def _exported(node: Node) -> Mapping[str, str]:
     return found if isinstance(found, Mapping) else {}
 
 
-def _named_in(gate: s.Gate) -> set[str]:
-    return {part.name for part in s.subexpressions(*s.expressions_of(gate)) if isinstance(part, s.Name)}
+def _used_before(node: Node) -> set[str]:
+    return {*_exported(node).get("uses", "").split("\n")}
 
 
 def _of_logic(said: Mapping[str, str]) -> dict[str, str]:

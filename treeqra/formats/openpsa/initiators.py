@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 
 from treeqra.errors import Diagnostic
+from treeqra.formats.openpsa.consequences import reached
 from treeqra.formats.openpsa.symbols import Namespace
 from treeqra.formats.openpsa.time_units import UNITS, Known, TimeUnit
 from treeqra.formats.openpsa.values import Values
@@ -91,12 +92,8 @@ class Initiators:
 
     def _causes_in(self, tree: s.Tree) -> set[str]:
         if tree not in self._asked:
-            seen, waiting, names = {tree.name}, [tree], set[str]()
-            while waiting:
-                names.update(s.mentions(current := waiting.pop()))
-                targets = {node.target for node in s.subnodes(current.root) if isinstance(node, s.Leaf)} - seen
-                seen |= targets
-                waiting += (self._trees[name] for name in targets if name in self._trees)
+            trees = [self._trees[name] for name in reached(self._trees, tree) if name in self._trees]
+            names = {name for one in trees for name in s.mentions(one)}
             self._asked[tree] = self._causes_of(self._below(names))
         return self._asked[tree]
 

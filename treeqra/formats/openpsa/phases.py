@@ -150,7 +150,7 @@ def _after(steps: list[Instruction], values: Values, changed: set[str]) -> dict[
 
     def at_present(expression: s.Expression, within: tuple[str, ...] = (), own: str = "") -> Walk[s.Expression]:
         images = {}
-        for name in {part.name for part in s.subexpressions(expression) if isinstance(part, s.Name)}:
+        for name in s.names_in(expression):
             item = values.by_name.get(name)
             if name in now:
                 images[name] = now[name]

@@ -45,8 +45,7 @@ def key_of(settings: Settings) -> frozenset[tuple[str, str]]:
 
 
 def with_setting(settings: Settings, name: str, setting: Setting) -> Settings:
-    named = (part.name for part in s.subexpressions(setting.value) if isinstance(part, s.Name))
-    builds_on = setting.only_if or (not setting.is_final and name in named)
+    builds_on = setting.only_if or (not setting.is_final and name in s.names_in(setting.value))
     return {**settings, name: setting._replace(before=settings.get(name) if builds_on else None)}
 
 

@@ -28,7 +28,7 @@ class Substitution(NamedTuple):
 
     @property
     def events(self) -> frozenset[str]:
-        return _names(self.hypothesis, self.target, *self.source)
+        return frozenset(s.names_in(self.hypothesis, self.target, *self.source))
 
     @property
     def exchanges(self) -> bool:
@@ -102,7 +102,9 @@ class Substitutions:
         from treeqra.formats.openpsa.written_sets import Rule, WrittenSets
 
         values, place, (trees, started) = self._values, changing[0].element.place, self._trees()
-        rules = [Rule(one.hypothesis, _names(*one.source), one.target, one.exchanges) for one in changing]
+        rules = [
+            Rule(one.hypothesis, frozenset(s.names_in(*one.source)), one.target, one.exchanges) for one in changing
+        ]
         in_trees = {name for item in values.own if isinstance(item, s.Tree | s.Initiator) for name in s.mentions(item)}
         sets, replaced, beside = WrittenSets(values, rules, place), [], []
         for gate in self._tops:
@@ -130,7 +132,3 @@ class Substitutions:
         if beside:
             message = "the event trees' figures are without the substitutions that take events out of cut sets"
             self._warn(message, changing[0], f"with them, for one initiating event, see {quoted(beside)}")
-
-
-def _names(*expressions: s.Expression) -> frozenset[str]:
-    return frozenset(part.name for part in s.subexpressions(*expressions) if isinstance(part, s.Name))

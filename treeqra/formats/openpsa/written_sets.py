@@ -160,5 +160,5 @@ class WrittenSets:
                 if isinstance(rule.target, s.Truth) and not rule.target.value:
                     return None
                 removed |= rule.source
-                added.update(part.name for part in s.subexpressions(rule.target) if isinstance(part, s.Name))
+                added.update(s.names_in(rule.target))
         return events - removed | added
