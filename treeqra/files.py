@@ -7,6 +7,7 @@ import os
 import stat
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
@@ -110,18 +111,15 @@ def write_whole(path: Path, content: str | bytes) -> None:
 
 
 def through_scratch_file(work: Callable[[Path], T]) -> T:
-    """For libraries that only work on files. If the temporary folder is missing or full, Linux has files in memory."""
+    """For libraries that only work on files. Linux has files in memory, which are quicker and need no folder."""
+    if sys.platform == "linux" and hasattr(os, "memfd_create"):
+        with suppress(OSError), os.fdopen(os.memfd_create("treeqra"), "rb") as file:
+            return work(Path(f"/proc/self/fd/{file.fileno()}"))
     import tempfile
 
     try:
-        try:
-            with tempfile.TemporaryDirectory(prefix="treeqra-", ignore_cleanup_errors=True) as folder:
-                return work(Path(folder, "scratch"))
-        except OSError:
-            if sys.platform != "linux" or not hasattr(os, "memfd_create"):
-                raise
-            with os.fdopen(os.memfd_create("treeqra"), "rb") as file:
-                return work(Path(f"/proc/self/fd/{file.fileno()}"))
+        with tempfile.TemporaryDirectory(prefix="treeqra-", ignore_cleanup_errors=True) as folder:
+            return work(Path(folder, "scratch"))
     except OSError as error:
         hint = "set TMPDIR to a folder that has room"
         raise InputError(f"cannot write a temporary file: {_reason(error)}", hint=hint) from None

@@ -11,22 +11,21 @@ Walk: TypeAlias = Generator[Any, Any, T]
 
 def finish(walk: Walk[T]) -> T:
     """Run a walk, and each walk that it yields, to the end. Exceptions travel as in a call."""
-    stack: list[Walk[Any]] = [walk]
+    callers: list[Walk[Any]] = []
     answer: Any = None
     failure: Exception | None = None
-    while stack:
+    while True:
         try:
-            child = stack[-1].send(answer) if failure is None else stack[-1].throw(failure)
+            child = walk.send(answer) if failure is None else walk.throw(failure)
         except StopIteration as done:
-            stack.pop()
-            answer, failure = done.value, None
+            if not callers:
+                result: T = done.value
+                return result
+            walk, answer, failure = callers.pop(), done.value, None
         except Exception as error:
-            stack.pop()
-            if not stack:
+            if not callers:
                 raise
-            failure = error
+            walk, failure = callers.pop(), error
         else:
-            stack.append(child)
-            answer, failure = None, None
-    result: T = answer
-    return result
+            callers.append(walk)
+            walk, answer, failure = child, None, None

@@ -118,11 +118,15 @@ def aralia():
     theirs, whole, inside = [], [], []
     for tree in solved_aralia():
         path = aralia_file(tree)
-        theirs.append(scram_cost(path, repeat=1 if tree["tree"] == "das9701" else 3))
+        turns = [
+            (scram_cost(path), timed(lambda path=path: treeqra.load(path).run())[0])
+            for _ in range(1 if tree["tree"] == "das9701" else 7)  # In turns, since the machine's speed drifts.
+        ]
+        theirs.append(min(peer for peer, _ in turns))
+        inside.append(min(own for _, own in turns))
         whole.append(cost(*TREEQRA, "run", path, "--format", "json", repeat=2))
         (found,) = json.loads(whole[-1].output)["gates"].values()
         assert math.isclose(found, float(tree["probability"]), rel_tol=1e-5), tree
-        inside.append(min(timed(lambda path=path: treeqra.load(path).run())[0] for _ in range(3)))
     OTHERS[:] = [run.seconds for run in theirs]
     names, total = [tree["tree"] for tree in solved_aralia()], sum(OTHERS)
     yield row(f"{len(whole)} Aralia trees as whole processes, against SCRAM", sum(r.seconds for r in whole), total, 1)

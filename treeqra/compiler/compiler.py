@@ -193,7 +193,7 @@ class Compiler:
             yield attempt(self._own_unit(unit))
         if self._given:
             yield attempt(observe(self._tape, self._expressions, self._given))
-        for name in self._definitions.definable():
+        for name in self._definitions.still_to_define():
             yield attempt(self._definitions.define(name))
         for key, item in names.values.items():
             if isinstance(item, s.Barrier):
@@ -225,7 +225,7 @@ class Compiler:
     def _warn_of_turns_beside_angles(self) -> None:
         if not (turns := self._units.used_of_kind("turns")):
             return
-        called = {name for item in self._names.document.declarations for name in s.mentions(item)}
+        called = {*s.mentions(*self._names.document.declarations)}
         hint = "in a formula that needs radians, multiply it by 2 * pi()"
         for place in self._expressions.products.turns_by_length if "pi" not in called else ():
             self._problems.warn(f"[{turns[0]}] counts here, so that one revolution is 1 and no angle", place, hint)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -37,6 +37,15 @@ class Layer(NamedTuple):
 
     override: Override
     rows: Rows
+
+
+class Overriding(NamedTuple):
+    """The layers that count for a named value. `value` is the last for all its rows."""
+
+    layers: list[Layer]
+    changes: tuple[tuple[s.Value, Rows], ...]
+    value: s.Value | None
+    afresh: bool
 
 
 class Definitions:
@@ -100,17 +109,21 @@ class Definitions:
         return any(not layer.override.exposes for layer in self._layers.get(key, ()))
 
     def can_define(self, key: str) -> bool:
-        return self.has_value(key) or (key in self._written and self._written[key].kind in _NEEDING_NO_VALUE)
+        written = self._written.get(key)
+        return bool(written and (written.value or written.kind in _NEEDING_NO_VALUE)) or key in self._layers
 
-    def definable(self) -> list[s.Name]:
-        return [s.Name(written.place, key) for key, written in self._written.items() if self.can_define(key)]
+    def still_to_define(self) -> Iterator[s.Name]:
+        """Each in its turn, unless one before it has needed it."""
+        for key, written in self._written.items():
+            if key not in self._definitions and self.can_define(key):
+                yield s.Name(written.place, key)
 
     def compiled(self) -> dict[str, Definition]:
         """In the order of their declarations."""
         return {key: self._definitions[key] for key in self._written if key in self._definitions}
 
     def define(self, name: s.Name) -> Walk[Term]:
-        return self._memo.once(name.name, name.place, lambda: self._define(name.name))
+        return self._memo.once(name.name, name.place, partial(self._define, name.name))
 
     def _before(self, key: str) -> Definition | None:
         return self._base.definitions.get(key) if self._base else None
@@ -150,20 +163,19 @@ class Definitions:
         return term
 
     def _define(self, key: str) -> Walk[Term]:
-        written, layers = self._written[key], self._layers.get(key, [])
-        scope = Scope.of(key, joined(self._names.axes(written.over), self._axes_before(key)), written.rows)
-        # An override may build on the value before it, as in frr = 2 * frr. Where none does, that is not compiled.
-        fresh = [index for index, layer in enumerate(layers) if not layer.rows and not self._builds_on(layer, key)]
-        layers = layers[fresh[-1] if fresh else 0 :]
-        changes = tuple((layer.override.value, layer.rows) for layer in layers if not layer.override.exposes)
-        value = next((value for value, rows in reversed(changes) if not rows), written.value)
-        unchanged = None if fresh else (yield self._as_written(key, written, scope))
-        term, chance = yield self._term(key, scope, unchanged, layers, value)
-        if written.kind in ("result", "event", "gate"):
+        written, ranges = self._written[key], self._tape.dimensions
+        axes = joined(self._names.axes(written.over), self._axes_before(key)) if ranges or written.over else ()
+        scope = Scope.of(key, axes, written.rows)
+        layers, changes, value, afresh = (
+            self._overriding(key) if key in self._layers else ([], (), written.value, False)
+        )
+        unchanged = None if afresh else (yield from self._as_written(key, written, scope))
+        term, chance = yield from self._term(key, scope, unchanged, layers, value)
+        if ranges and written.kind in ("result", "event", "gate"):
             check_keys(key, ranging.axes_of(self._tape, term), self._names, written.place)
         provenance = written.provenance
         if value:
-            provenance = value.provenance.over(written.provenance if value is written.value else s.Provenance())
+            provenance = value.provenance.over(written.provenance if value is written.value else s.UNSTATED)
         if scope.origins:
             sources = dict.fromkeys(filter(None, [provenance.source, *scope.origins]))
             provenance = provenance._replace(source="; ".join(sources))
@@ -172,6 +184,15 @@ class Definitions:
         )
         self._definitions[key] = found
         return found.term
+
+    def _overriding(self, key: str) -> Overriding:
+        """An override may build on the value before it, as in frr = 2 * frr. Where none does, that is not compiled."""
+        layers = self._layers[key]
+        fresh = [index for index, layer in enumerate(layers) if not layer.rows and not self._builds_on(layer, key)]
+        layers = layers[fresh[-1] if fresh else 0 :]
+        changes = tuple((layer.override.value, layer.rows) for layer in layers if not layer.override.exposes)
+        value = next((value for value, rows in reversed(changes) if not rows), self._written[key].value)
+        return Overriding(layers, changes, value, bool(fresh))
 
     def _term(
         self, key: str, scope: Scope, unchanged: Term | None, layers: list[Layer], value: s.Value | None
@@ -276,7 +297,7 @@ class Definitions:
             term = member.with_total(tape, key, self._names.groups[key].name, chance, s.start_of(where))
         else:
             term = Logical(tape.variable(key, "event", chance))
-        if np.any(decided):
+        if decided is not False and np.any(decided):
             marks = tape.in_rows(decided, self._axes_before(key))
             term = Logical(tape.logic.choose(marks, tape.variable(key, "house", chance), term.literal), axes=axes)
         return term

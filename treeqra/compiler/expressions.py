@@ -83,8 +83,8 @@ class Expressions:
         term: Term
         match expression:
             case s.Name():
-                own, head = scope.arguments, expression.name.partition(".")[0]
-                if expression.dotted and head in own:
+                own = scope.arguments
+                if expression.dotted and (head := expression.name.partition(".")[0]) in own:
                     raise InputError(f"'{head}' is an argument, whose rows are named in the call", expression.place)
                 term = (
                     own[expression.name]
@@ -118,7 +118,10 @@ class Expressions:
         terms: list[Term] = []
         for expression in expressions:
             try:
-                terms.append((yield self.compile(expression, scope)))
+                if isinstance(expression, s.Name) and not scope.arguments:  # Most of a large model, so it skips a step.
+                    terms.append((yield self._meanings.resolve(expression, scope.earlier)))
+                else:
+                    terms.append((yield self.compile(expression, scope)))
             except (InputError, AlreadyReported) as error:
                 self._problems.report(error)
         if len(terms) < len(expressions):
@@ -136,6 +139,11 @@ class Expressions:
         return [row_of(tape, term, scope.own_rows) for term in terms] if scope.own_rows else terms
 
     def value(self, value: s.Value, scope: Scope) -> Walk[Term]:
+        if value.point and not value.uncertainty and not self._tape.dimensions:
+            return self.compile(value.point, scope)
+        return self._value(value, scope)
+
+    def _value(self, value: s.Value, scope: Scope) -> Walk[Term]:
         terms = yield self.together(value.parts(), scope)
         if value.uncertainty is None:
             with placing(value.place):

@@ -30,7 +30,7 @@ class Memo:
             if isinstance(key, str):
                 self._enter(key, place)
             try:
-                self._done[key] = yield make()
+                self._done[key] = yield from make()
             except (InputError, AlreadyReported) as error:
                 self._problems.report(error)
                 self._done[key] = None

@@ -11,6 +11,8 @@ from treeqra.language import syntax as s
 from treeqra.model.dimensions import Axes, Rows
 from treeqra.model.names import CHANCE, Names, Table
 
+_WITHOUT_VALUE = ("consequence", "tree", "criterion", "common_cause")
+
 
 class NamedValue(NamedTuple):
     """`whole` is the column or the event of which it is some `rows`."""
@@ -29,23 +31,20 @@ def named_values(names: Names) -> dict[str, NamedValue]:
     found = {}
     for item in (*names.values.values(), *names.targets.values()):
         table = names.tables.get(item.name) if isinstance(item, s.WithRows) else None
-        if isinstance(item, s.Barrier | s.Consequence) and item.entries:
+        if isinstance(item, (s.Barrier, s.Consequence)) and item.entries:
             kind = "measure" if isinstance(item, s.Consequence) else "barrier"
             for entry in item.entries:
                 provenance = entry.provenance.over(item.provenance)
                 found[f"{item.name}.{entry.name}"] = NamedValue(
                     kind, item.label, entry.place, entry.value, provenance, item.over
                 )
-        elif not (
-            table
-            or isinstance(item, s.Consequence | s.Tree | s.Criterion | s.CommonCause)
-            or getattr(item, "open", False)
-        ):
+        elif not (table or item.keyword in _WITHOUT_VALUE or (isinstance(item, s.Barrier) and item.open)):
             whole, rows = names.row_events.get(item.name, ("", ()))
             found[item.name] = NamedValue(
                 item.keyword, item.label, item.place, item.value, item.provenance, item.over, whole, rows
             )
-        found.update(_cells_and_columns(table, names) if table else ())
+        if table:
+            found.update(_cells_and_columns(table, names))
     return found
 
 

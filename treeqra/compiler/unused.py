@@ -11,7 +11,7 @@ from treeqra.model.names import NEVER_USED, Names
 
 def unused(names: Names, used_units: set[str]) -> Iterator[Diagnostic]:
     """Only in the files that the user named: a shared file serves other models too."""
-    used = {name for item in names.document.declarations for name in s.mentions(item)}
+    used = {*s.mentions(*names.document.declarations)}
     used |= {*map(names.owner, used)}
     ends: set[str] = set()
     for tree in names.all(s.Tree):

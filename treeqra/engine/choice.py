@@ -41,8 +41,9 @@ class Chooser:
         self._builder = BddBuilder(budget)
 
     def solve(self, area: Region) -> list[Solved]:
-        graph, leaves = factored(cut_out(self._logic, area)), next(orders(self._logic, area))
-        bdd = self._builder.glance(graph, leaves)
+        graph, lines = factored(cut_out(self._logic, area)), orders(self._logic, area)
+        first = next(lines)
+        leaves, bdd = self._builder.glance(graph, chain([first], lines)) or (first, None)
         if bdd and self._diagram_seconds(bdd) <= _PLANNING_SECONDS * edges(graph):
             return [Solved(area.roots, leaves, bdd)]
         planner = Planner(untangled(self._builder.without_twins(graph, leaves)), self._use)

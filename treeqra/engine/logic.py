@@ -6,7 +6,10 @@ arguments, so counting upwards visits arguments first and nothing needs recursio
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from itertools import chain
+from operator import neg
 from typing import TypeVar
 
 TRUE, FALSE = 1, -1
@@ -22,7 +25,7 @@ class Logic:
         self.kind = [CONSTANT, CONSTANT]
         self.args: list[tuple[int, ...]] = [(), ()]
         self.number = [0, 0]  # A variable's number, or a vote's threshold.
-        self._known: dict[tuple[int, ...], int] = {}
+        self._known: dict[tuple[int, ...] | int, int] = {}  # Gates by all that they are, and variables by number.
         self._frozen = False
 
     def freeze(self) -> None:
@@ -37,8 +40,8 @@ class Logic:
 
     def _node(self, kind: int, args: tuple[int, ...], number: int = 0) -> int:
         assert not self._frozen
-        node = self._known.setdefault((kind, number, *sorted(args)), len(self.kind))
-        if node == len(self.kind):
+        node = self._known.setdefault((kind, number, *sorted(args)) if args else number, new := len(self.kind))
+        if node == new:
             self.kind.append(kind)
             self.args.append(args)
             self.number.append(number)
@@ -50,14 +53,14 @@ class Logic:
     def all_of(self, literals: Iterable[int]) -> int:
         distinct = dict.fromkeys(literals)
         distinct.pop(TRUE, None)
-        if FALSE in distinct or any(-literal in distinct for literal in distinct):
+        if FALSE in distinct or not distinct.keys().isdisjoint(map(neg, distinct)):
             return FALSE
         if len(distinct) < 2:
             return next(iter(distinct), TRUE)
         return self._node(AND, tuple(distinct))
 
     def any_of(self, literals: Iterable[int]) -> int:
-        return -self.all_of([-literal for literal in literals])
+        return -self.all_of(map(neg, literals))
 
     def either(self, first: int, second: int) -> int:
         """Exclusive or."""
@@ -94,14 +97,20 @@ class Logic:
 
     def below(self, roots: Iterable[int]) -> list[int]:
         """Every node that the roots depend on, arguments first."""
-        seen = set(map(abs, roots))
-        waiting = list(seen)
-        while waiting:
-            for node in map(abs, self.args[waiting.pop()]):
-                if node not in seen:
+        found = list(seen := set(map(abs, roots)))
+        for gate in found:
+            for arg in self.args[gate]:
+                if (node := abs(arg)) not in seen:
                     seen.add(node)
-                    waiting.append(node)
-        return sorted(seen)
+                    found.append(node)
+        return sorted(found)
+
+    def has_only(self, nodes: Sequence[int]) -> bool:
+        return len(self.kind) == TRUE + 1 + len(nodes) - (TRUE in nodes[:1])
+
+    def uses(self, nodes: Iterable[int], roots: Iterable[int]) -> Counter[int]:
+        """How often each node is a root, or an argument of those nodes."""
+        return Counter(map(abs, chain(roots, *map(self.args.__getitem__, nodes))))
 
     def variables(self, roots: Iterable[int]) -> list[int]:
         return [self.number[node] for node in self.below(roots) if self.kind[node] == VARIABLE]

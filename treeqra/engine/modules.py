@@ -23,24 +23,26 @@ class Visits:
             node = waiting.pop()
             clock += 1
             if node < 0:
-                self._leave[-node] = clock
-            elif not self._enter[node]:
+                self._leave[-node] = last[-node] = clock
+                continue
+            last[node] = clock
+            if not self._enter[node]:
                 self._enter[node] = clock
-                waiting.append(-node)
-                waiting += map(abs, reversed(logic.args[node]))
-            last[abs(node)] = clock
+                if args := logic.args[node]:
+                    waiting.append(-node)
+                    waiting += map(abs, args[::-1])
         # The first and last visit to a node or to anything below it.
         self._first, self._last = self._enter.copy(), last
         self.modules: list[int] = []
         for node in range(TRUE + 1, size):
-            if self._enter[node]:
-                args = [abs(arg) for arg in logic.args[node]]
-                first = min(map(self._first.__getitem__, args), default=self._leave[node])
-                latest = max(map(self._last.__getitem__, args), default=0)
+            if self._enter[node] and logic.args[node]:
+                below = list(map(abs, logic.args[node]))
+                first, latest = min(map(self._first.__getitem__, below)), max(map(last.__getitem__, below))
                 if self._inside(node, first, latest):
                     self.modules.append(node)
-                self._first[node] = min(self._first[node], first)
-                self._last[node] = max(self._last[node], latest)
+                self._first[node], last[node] = min(self._first[node], first), max(last[node], latest)
+            elif self._enter[node]:
+                self.modules.append(node)
 
     def _inside(self, node: int, first: int, last: int) -> bool:
         return self._enter[node] < first and last < self._leave[node]

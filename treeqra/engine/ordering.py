@@ -22,12 +22,12 @@ def orders(logic: Logic, area: Region) -> Iterator[list[int]]:
     roots = list(dict.fromkeys(map(abs, area.roots)))
     weight = dict.fromkeys(area.leaves, 1.0)
     for gate in area.gates:
-        weight[gate] = min(sum(weight[arg] for arg in args[gate]), 1e300)
+        weight[gate] = min(sum(map(weight.__getitem__, args[gate])), 1e300)
     heaviest_first = _depth_first(args, roots, lambda node: -weight[node])
     yield heaviest_first
+    yield _settled(args, heaviest_first)
     if sum(map(len, args.values())) * len(area.leaves) < _MOST_WEIGHING_STEPS:
         yield _by_influence(args, roots, heaviest_first)
-    yield _settled(args, heaviest_first)
     uses = Counter(arg for children in args.values() for arg in children)
     yield _depth_first(args, roots, lambda node: (-uses[node], -weight[node]))
     yield _depth_first(args, roots, weight.__getitem__)

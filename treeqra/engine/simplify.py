@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 
-from treeqra.engine.logic import AND, Logic
+from treeqra.engine.logic import AND, FALSE, TRUE, Logic
 from treeqra.engine.modules import Visits
 
 _MOST_ROUNDS = 6
 
 Graph = tuple[Logic, list[int]]
+Image = dict[int, int]
+"""For each literal so far, the one that it has become."""
 
 
 def simplify(logic: Logic, roots: Sequence[int], fixed: Mapping[int, bool]) -> Graph:
@@ -32,11 +34,20 @@ def edges(graph: Graph) -> int:
     return sum(map(len, graph[0].args))
 
 
+def rebuilt(graph: Graph, gate: Callable[[Logic, int, Image], int], nodes: Sequence[int] = ()) -> Graph:
+    """A copy in which `gate` makes each gate anew. `nodes` are those to copy, if that is known."""
+    (logic, roots), new, image = graph, Logic(), {TRUE: TRUE, FALSE: FALSE}
+    for node in nodes or logic.below(roots):
+        if node != TRUE:
+            made = gate(new, node, image) if logic.args[node] else new.variable(logic.number[node])
+            image[node], image[-node] = made, -made
+    return new, [image[root] for root in roots]
+
+
 def flatten(logic: Logic, roots: list[int]) -> Graph:
     """Dissolve each AND whose only use is in another AND."""
     nodes = logic.below(roots)
-    uses = Counter(abs(arg) for node in nodes for arg in logic.args[node])
-    uses.update(map(abs, roots))
+    uses = logic.uses(nodes, roots)
     dissolved = {
         arg
         for node in nodes
@@ -44,20 +55,20 @@ def flatten(logic: Logic, roots: list[int]) -> Graph:
         for arg in logic.args[node]
         if arg > 0 and uses[arg] == 1 and logic.kind[arg] == AND
     }
-    flat, image = Logic(), dict[int, int]()
-    for node in nodes:
-        if node in dissolved:
-            continue
-        args, waiting = [], list(reversed(logic.args[node]))
+    if not dissolved and logic.has_only(nodes):
+        return logic, roots
+
+    def gate(flat: Logic, node: int, image: Image) -> int:
+        args, waiting = [], list(logic.args[node][::-1])
         while waiting:
             arg = waiting.pop()
             if arg in dissolved:
-                waiting += reversed(logic.args[arg])
+                waiting += logic.args[arg][::-1]
             else:
                 args.append(image[arg])
-        image[node] = flat.like(logic, node, args)
-        image[-node] = -image[node]
-    return flat, [image[root] for root in roots]
+        return flat.like(logic, node, args)
+
+    return rebuilt((logic, roots), gate, [node for node in nodes if node not in dissolved])
 
 
 def _merge_companions(logic: Logic, roots: list[int]) -> Graph:
@@ -69,7 +80,7 @@ def _merge_companions(logic: Logic, roots: list[int]) -> Graph:
         if logic.kind[node] == AND:
             for arg in logic.args[node]:
                 parents[arg].append(node)
-        else:
+        elif logic.args[node]:
             pinned.update(map(abs, logic.args[node]))
     companions: defaultdict[tuple[int, ...], list[int]] = defaultdict(list)
     for arg, users in parents.items():
@@ -80,7 +91,7 @@ def _merge_companions(logic: Logic, roots: list[int]) -> Graph:
         if len(group) > 1:
             for node in shared_by:
                 groups[node].append(group)
-    return _regroup(logic, roots, nodes, lambda node: groups.get(node, [])) if groups else (logic, roots)
+    return _regroup(logic, roots, nodes, groups)
 
 
 def _split_independent(logic: Logic, roots: list[int]) -> Graph:
@@ -88,23 +99,22 @@ def _split_independent(logic: Logic, roots: list[int]) -> Graph:
     visits = Visits(logic, roots)
 
     def groups(node: int) -> list[list[int]]:
-        if logic.kind[node] != AND or len(logic.args[node]) < 3:
-            return []
         private = visits.private_clusters(node)
         together = [arg for cluster in private for arg in cluster]
         if len(together) == len(logic.args[node]):
             return [cluster for cluster in private if len(cluster) > 1]
         return [together] if len(together) > 1 else []
 
-    return _regroup(logic, roots, logic.below(roots), groups)
+    nodes = logic.below(roots)
+    wide = (node for node in nodes if logic.kind[node] == AND and len(logic.args[node]) > 2)
+    return _regroup(logic, roots, nodes, {node: own for node in wide if (own := groups(node))})
 
 
-def _regroup(logic: Logic, roots: list[int], nodes: list[int], groups: Callable[[int], list[list[int]]]) -> Graph:
-    grouped, image = Logic(), dict[int, int]()
-    for node in nodes:
+def _regroup(logic: Logic, roots: list[int], nodes: list[int], groups: Mapping[int, list[list[int]]]) -> Graph:
+    def gate(grouped: Logic, node: int, image: Image) -> int:
         joined: dict[int, int] = {}
-        for group in groups(node):
+        for group in groups.get(node, ()):
             joined.update(dict.fromkeys(group, grouped.all_of([image[arg] for arg in group])))
-        image[node] = grouped.like(logic, node, [joined.get(arg) or image[arg] for arg in logic.args[node]])
-        image[-node] = -image[node]
-    return grouped, [image[root] for root in roots]
+        return grouped.like(logic, node, [joined.get(arg) or image[arg] for arg in logic.args[node]])
+
+    return rebuilt((logic, roots), gate, nodes) if groups or not logic.has_only(nodes) else (logic, roots)

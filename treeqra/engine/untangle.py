@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import heapq
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable
-from itertools import combinations
+from collections.abc import Iterable
+from itertools import chain, combinations
 
 from treeqra.budget import current
 from treeqra.engine.logic import AND, FALSE, TRUE, XOR, Logic, expand_vote
 from treeqra.engine.modules import Region
-from treeqra.engine.simplify import Graph, edges, flatten
+from treeqra.engine.simplify import Graph, Image, edges, flatten, rebuilt
 
 _MOST_ROUNDS = 4
 _WIDEST = 200  # Beyond this, looking for the commonest argument costs more than it saves.
@@ -30,19 +30,11 @@ def cut_out(logic: Logic, region: Region) -> Graph:
     return own, [image[root] for root in region.roots]
 
 
-def _rebuilt(graph: Graph, gate: Callable[[Logic, int, dict[int, int]], int]) -> Graph:
-    (logic, roots), new, image = graph, Logic(), dict[int, int]()
-    for node in logic.below(roots):
-        image[node] = gate(new, node, image) if logic.args[node] else new.like(logic, node, ())
-        image[-node] = -image[node]
-    return new, [image[root] for root in roots]
-
-
 def in_ands(graph: Graph) -> Graph:
     """In ANDs and negations alone."""
     logic = graph[0]
 
-    def gate(new: Logic, node: int, image: dict[int, int]) -> int:
+    def gate(new: Logic, node: int, image: Image) -> int:
         def count_in(voter: int, if_true: int, if_false: int) -> int:
             """`if_false` implies `if_true`, so a vote needs no negation."""
             return new.any_of([if_false, new.all_of([voter, if_true])])
@@ -54,7 +46,7 @@ def in_ands(graph: Graph) -> Graph:
             return new.choose(args[0], -args[1], args[1])
         return expand_vote(logic.number[node], args, TRUE, FALSE, count_in)
 
-    return _rebuilt(graph, gate)
+    return rebuilt(graph, gate)
 
 
 def untangled(graph: Graph) -> Graph:
@@ -104,7 +96,7 @@ def _without_implied(graph: Graph) -> Graph:
                 known |= implied[arg]
         return kept
 
-    return _rebuilt(
+    return rebuilt(
         graph, lambda new, node, image: new.all_of(map(image.__getitem__, needed(needed(logic.args[node][::-1])[::-1])))
     )
 
@@ -120,22 +112,21 @@ def _in_context(graph: Graph) -> Graph:
             context[abs(arg)] = context.get(abs(arg), -1) & known
             known |= implied[arg]
 
-    def gate(new: Logic, node: int, image: dict[int, int]) -> int:
+    def gate(new: Logic, node: int, image: Image) -> int:
         known = context[node]
         return new.all_of(
             TRUE if known & _bit(a) else FALSE if known & _bit(-a) else image[a] for a in logic.args[node]
         )
 
-    return _rebuilt(graph, gate)
+    return rebuilt(graph, gate, nodes)
 
 
 def factored(graph: Graph) -> Graph:
     """Take common arguments out: (x and a) or (x and b) is x and (a or b)."""
     logic, roots = graph
-    uses = Counter(abs(arg) for node in logic.below(roots) for arg in logic.args[node])
-    uses.update(map(abs, roots))
+    uses = logic.uses(nodes := logic.below(roots), roots)
 
-    def gate(new: Logic, node: int, image: dict[int, int]) -> int:
+    def gate(new: Logic, node: int, image: Image) -> int:
         args = logic.args[node]
         if logic.kind[node] != AND or len(args) > _WIDEST:
             return new.like(logic, node, [image[arg] for arg in args])
@@ -146,15 +137,15 @@ def factored(graph: Graph) -> Graph:
         }
         return new.all_of([*(image[arg] for arg in args if arg not in terms), *_none_of(new, list(terms.values()))])
 
-    return _rebuilt(graph, gate)
+    return rebuilt(graph, gate, nodes)
 
 
 def _none_of(logic: Logic, terms: list[list[int]]) -> list[int]:
     """Literals that together say that no term, a conjunction, holds."""
     literals = []
     while len(terms) > 1:
-        common, count = Counter(part for term in terms for part in term).most_common(1)[0]
-        if count < 2:
+        counts = Counter(chain.from_iterable(terms))
+        if counts[common := max(counts, key=counts.__getitem__)] < 2:
             break
         rests = [logic.all_of(part for part in term if part != common) for term in terms if common in term]
         literals.append(-logic.all_of([common, logic.any_of(rests)]))
@@ -195,7 +186,7 @@ def _sharing(graph: Graph) -> Graph:
         elif len(both) > 1:
             heapq.heappush(queue, (-len(both), first, second))
 
-    def gate(new: Logic, node: int, image: dict[int, int]) -> int:
+    def gate(new: Logic, node: int, image: Image) -> int:
         missing, waiting = [], [arg for arg in args[node] if arg not in image]
         while waiting:
             missing.append(waiting.pop())
@@ -204,4 +195,4 @@ def _sharing(graph: Graph) -> Graph:
             image[joined] = new.all_of(map(image.__getitem__, pairs[joined]))
         return new.all_of(map(image.__getitem__, sorted(args[node])))
 
-    return _rebuilt(graph, gate) if pairs else graph
+    return rebuilt(graph, gate) if pairs else graph

@@ -89,10 +89,12 @@ class Solver:
     def settled_among(self, numbers: Sequence[int]) -> dict[int, bool]:
         fixed = {}
         for number in numbers:
-            for state, opposite in zip((False, True), self._sides(number), strict=True):
-                # A NaN is about to be reported, so no time is spent on its logic.
-                if not ((opposite > 0).any() if opposite.ndim else opposite > 0):
-                    fixed[number] = state
+            true, false = self._sides(number)
+            # A NaN is about to be reported, so no time is spent on its logic.
+            if not _is_possible(false):
+                fixed[number] = True
+            elif not _is_possible(true):
+                fixed[number] = False
         return fixed
 
     def _sides(self, number: int) -> tuple[Values, Values]:
@@ -140,3 +142,7 @@ class Solver:
         table = stack([values for values, _ in self.side_rows(numbers)])
         true, false = np.split(table.reshape(len(table), math.prod(table.shape[1:])), 2)
         return true, false, table.shape[1:]
+
+
+def _is_possible(chance: Values) -> bool:
+    return bool((chance > 0).any() if chance.ndim else chance > 0)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import repeat
 from typing import NamedTuple
 
 from treeqra.errors import InputError, choose_from
@@ -129,11 +130,11 @@ def _uses(
     while waiting:
         expression, times = waiting.pop()
         if isinstance(expression, s.Name):
-            found[expression.name] += times
+            found[expression.name] = found.get(expression.name, 0) + times
         elif isinstance(expression, s.Call) and isinstance(own := functions.get(expression.function), s.Function):
             if own.name not in bodies:
                 bodies[own.name] = Counter()  # A function that calls itself is the compiler's to report.
-                bodies[own.name] = yield _uses(list(s.expressions_of(own)), functions, bodies)
+                bodies[own.name] = yield _uses(s.expressions_of(own), functions, bodies)
             body, names = bodies[own.name], [parameter.name for parameter in own.parameters]
             found.update({name: times * count for name, count in body.items() if name not in names})
             given = [*zip(names, expression.arguments, strict=False), *((n.name, v) for n, v in expression.named)]
@@ -142,7 +143,7 @@ def _uses(
             condition, then, otherwise = expression.operands
             waiting += [(otherwise, times), (then, times), (condition, 2 * times)]  # It guards both sides.
         else:
-            waiting += ((part, times) for part in reversed(expression.parts()))
+            waiting += zip(expression.parts()[::-1], repeat(times))
     return found
 
 

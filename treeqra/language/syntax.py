@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import ClassVar, NamedTuple
 
 from treeqra.errors import Place
@@ -93,7 +94,10 @@ class Provenance(NamedTuple):
     assumed: str | None = None
 
     def over(self, fallback: Provenance) -> Provenance:
-        return fallback if self == Provenance() else self
+        return fallback if self == UNSTATED else self
+
+
+UNSTATED = Provenance()
 
 
 class Value(NamedTuple):
@@ -101,10 +105,12 @@ class Value(NamedTuple):
 
     point: Expression | None
     uncertainty: Expression | None = None
-    provenance: Provenance = Provenance()
+    provenance: Provenance = UNSTATED
 
     def parts(self) -> list[Expression]:
-        return [part for part in (self.point, self.uncertainty) if part is not None]
+        if self.point and not self.uncertainty:
+            return [self.point]
+        return [part for part in (self.point, self.uncertainty) if part]
 
     @property
     def place(self) -> Place:
@@ -119,7 +125,7 @@ class Entry(NamedTuple):
     value: Value | None
     label: str | None = None
     cells: Sequence[Entry] = ()
-    provenance: Provenance = Provenance()
+    provenance: Provenance = UNSTATED
 
 
 class FromSheet(NamedTuple):
@@ -183,7 +189,7 @@ class Declaration:
     name: str
     label: str | None = None
     value: Value | None = None
-    provenance: Provenance = Provenance()  # noqa: RUF009 (immutable)
+    provenance: Provenance = UNSTATED
     over: Sequence[Name] = field(default=(), kw_only=True)  # The tables after `for`.
 
 
@@ -288,7 +294,8 @@ def subexpressions(*roots: Expression) -> Iterator[Expression]:
     while waiting:
         expression = waiting.pop()
         yield expression
-        waiting += reversed(expression.parts())
+        if parts := expression.parts():
+            waiting += parts[::-1]
 
 
 def names_in(*roots: Expression) -> set[str]:
@@ -321,24 +328,25 @@ def is_one(value: Value | None) -> bool:
     return bool(value and not value.uncertainty and isinstance(value.point, Number) and value.point.text == "1")
 
 
-def expressions_of(item: Declaration) -> Iterator[Expression]:
-    entries = item.entries if isinstance(item, WithBlock) else []
-    entries = item.sheet.columns if isinstance(item, WithRows) and item.sheet else entries
-    values = [item.value, *(one.value for entry in entries for one in (entry, *entry.cells))]
-    if isinstance(item, Tree):
-        for node in subnodes(item.root):
-            if isinstance(node, Fork):
-                values += (branch.value for branch in node.branches)
-            elif isinstance(node, Given):
-                yield node.condition
-    for value in values:
-        yield from value.parts() if value else ()
+def expressions_of(item: Declaration) -> list[Expression]:
+    found = item.value.parts() if item.value else []
+    if isinstance(item, WithBlock):
+        entries = item.sheet.columns if isinstance(item, WithRows) and item.sheet else item.entries
+        values = (one.value for entry in entries for one in (entry, *entry.cells))
+        found += (part for value in values if value for part in value.parts())
+    elif isinstance(item, Tree):
+        nodes = list(subnodes(item.root))
+        found += (node.condition for node in nodes if isinstance(node, Given))
+        values = (branch.value for node in nodes if isinstance(node, Fork) for branch in node.branches)
+        found += (part for value in values if value for part in value.parts())
+    return found
 
 
-def mentions(item: Declaration) -> Iterator[str]:
-    """The names of values, functions and tables in a declaration."""
-    yield from (table.name for table in (*item.over, *getattr(item, "members_over", ())))
-    for expression in subexpressions(*expressions_of(item)):
+def mentions(*items: Declaration) -> Iterator[str]:
+    """The names of values, functions and tables in declarations."""
+    yield from (table.name for item in items for table in item.over)
+    yield from (table.name for item in items if isinstance(item, CommonCause) for table in item.members_over)
+    for expression in subexpressions(*chain.from_iterable(map(expressions_of, items))):
         if isinstance(expression, Name):
             yield expression.name
         elif isinstance(expression, Call):

@@ -15,8 +15,10 @@ T = TypeVar("T", bound=Term)
 
 
 def axes_of(tape: Tape, *terms: Term) -> Axes:
+    if not tape.dimensions:
+        return ()
     found: list[Axes] = []
-    for term in terms if tape.dimensions else ():
+    for term in terms:
         if isinstance(term, Logical):
             found += term.axes, tape.logic_axes(term.literal), () if term.slot is None else tape.axes[term.slot]
         elif isinstance(term, Num | Listing):

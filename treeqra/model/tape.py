@@ -122,9 +122,9 @@ class Tape(Steps):
     def variable(self, name: str, kind: str, true: int, false: int | None = None) -> int:
         """A new variable's literal."""
         false = self.complement(true) if false is None else false
-        self.variables.append(
-            Variable(name, kind, self.spread(true, self.axes[false]), self.spread(false, self.axes[true]))
-        )
+        if self.axes[true] != self.axes[false]:
+            true, false = self.spread(true, self.axes[false]), self.spread(false, self.axes[true])
+        self.variables.append(Variable(name, kind, true, false))
         return self.logic.variable(len(self.variables) - 1)
 
     def name_of(self, number: int) -> str:
@@ -265,7 +265,7 @@ class Tape(Steps):
 
     def complement(self, slot: int) -> int:
         """The slot of `1 - x`, found without subtracting wherever the way x was made allows it."""
-        return finish(self._complement(slot))
+        return self._complements[slot] if slot in self._complements else finish(self._complement(slot))
 
     def _complement(self, slot: int) -> Walk[int]:
         if slot in self._complements:
@@ -333,12 +333,13 @@ class Tape(Steps):
 
     def latest_slot(self, literal: int) -> int:
         """The last slot that a piece of logic depends on."""
-        for node in range(len(self._latest), abs(literal) + 1):
-            if self.logic.kind[node] == VARIABLE:
-                self._latest.append(max(self.variables[self.logic.number[node]][2:]))
+        logic, latest = self.logic, self._latest
+        for node in range(len(latest), abs(literal) + 1):
+            if logic.kind[node] == VARIABLE:
+                latest.append(max(self.variables[logic.number[node]][2:]))
             else:
-                self._latest.append(max((self._latest[abs(arg)] for arg in self.logic.args[node]), default=0))
-        return self._latest[abs(literal)]
+                latest.append(max([0, *map(latest.__getitem__, map(abs, logic.args[node]))]))
+        return latest[abs(literal)]
 
     def dependents(self, order: Iterable[int], is_source: Callable[[int], bool]) -> set[int]:
         """Those of the slots, given in order, that are a source or are computed from one without logic."""

@@ -25,7 +25,8 @@ _BYTES_PER_NODE = 52
 _MOST_BYTES_PER_NODE = 90  # With every table just doubled. Past what the system allows, OxiDD aborts.
 _BYTES_PER_EXPORTED_NODE = 160
 _GLANCE = 20_000
-_GLANCE_PER_EDGE = 30
+_GLANCES_PER_EDGE = 30, 64
+_CLOSE = 0.92
 _TWINS_PER_EDGE = 30
 _FIRST_TRY = 300_000
 _GROWTH = 4
@@ -68,6 +69,11 @@ class Attempt(NamedTuple):
     make: Callable[[], Bdd | None]
 
 
+class Ordered(NamedTuple):
+    leaves: list[int]
+    bdd: Bdd
+
+
 class BddBuilder:
     """Tries variable orders under a growing budget of nodes.
 
@@ -80,11 +86,19 @@ class BddBuilder:
         self._most = most_nodes(budget)
         self._bench: BCDDManager | None = None
 
-    def glance(self, graph: Graph, leaves: Sequence[int]) -> Bdd | None:
-        """A diagram that is not much larger than the graph, which no other method beats."""
-        nodes = min(self._most, max(_GLANCE, _GLANCE_PER_EDGE * edges(graph)))
-        outcome = self._attempt(graph, leaves, self._workbench(nodes, len(leaves)))
-        return outcome if isinstance(outcome, Bdd) else None
+    def glance(self, graph: Graph, orders: Iterable[list[int]]) -> Ordered | None:
+        """A diagram that is not much larger than the graph, which no other method beats.
+
+        A second order is tried only if the first came close.
+        """
+        for per_edge, leaves in zip(_GLANCES_PER_EDGE, orders, strict=False):
+            nodes = min(self._most, max(_GLANCE, per_edge * edges(graph)))
+            outcome = self._attempt(graph, leaves, self._workbench(nodes, len(leaves)))
+            if isinstance(outcome, Bdd):
+                return Ordered(leaves, outcome)
+            if outcome < _CLOSE * len(graph[0].below(graph[1])):
+                break
+        return None
 
     def without_twins(self, graph: Graph, leaves: Sequence[int]) -> Graph:
         nodes = min(self._most, _GLANCE + _TWINS_PER_EDGE * edges(graph))
@@ -131,8 +145,8 @@ class BddBuilder:
         nodes, levels = logic.below(roots), {leaf: level for level, leaf in enumerate(leaves)}
         try:
             for done, node in enumerate(nodes):
-                self._budget.report("Solving the logic", done / len(nodes))
                 if logic.args[node]:
+                    self._budget.report("Solving the logic", done / len(nodes))
                     built[node] = combiner.gate(node, built)
                 else:
                     built[node] = manager.true() if node == TRUE else manager.var(levels[logic.number[node]])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ _CACHE_BYTES = 1 << 21
 _MOST_BYTES = 1 << 26
 _COMPILE_FROM = 2e7  # Nodes times columns.
 _LANES = 16
+_WORTH_A_CALL = 20  # With fewer nodes at a level, a plain loop is quicker than NumPy.
 
 
 @dataclass(frozen=True)
@@ -33,28 +35,26 @@ class Bdd:
     @staticmethod
     def from_signed(level: Integers, high: Integers, low: Integers, roots: Integers, levels: int) -> Bdd:
         """From nodes numbered from 2, where 1 is true and a negative number is a complement."""
-
-        def unsigned(edges: Integers) -> Integers:
-            return (np.abs(edges) << 1 | (edges < 0)).astype(np.int32, copy=False)
-
         # Sorting 16-bit keys is a radix sort.
         order = np.argsort((levels - level).astype(np.uint16 if levels < 1 << 16 else np.int32), kind="stable")
-        groups = np.split(order.astype(np.int32), np.cumsum(np.bincount(level, minlength=levels)[::-1])[:-1])
-        high, low, roots = unsigned(high), unsigned(low), unsigned(roots)
-        used = np.zeros(2 * len(level) + 4, dtype=bool)
-        used[roots] = True
-        layers = []
-        for group in reversed(groups):
-            both = np.concatenate([2 * group + 4, 2 * group + 5])
-            nodes = both[used[both]]
-            rows, flipped = (nodes >> 1) - 2, nodes & 1
-            layers.append((nodes, high[rows] ^ flipped, low[rows] ^ flipped))
-            used[layers[-1][1]] = used[layers[-1][2]] = True
-        terminals = np.array([3, 2], dtype=np.int32)
-        nodes, high, low = (np.concatenate([terminals, *(part[i] for part in layers[::-1])]) for i in range(3))
-        number = np.zeros(len(used), dtype=np.int32)
-        number[nodes] = np.arange(len(nodes), dtype=np.int32)
-        return Bdd(number[high], number[low], np.array([len(layer[0]) for layer in layers]), number[roots])
+        # Bottom up, each node has an even row, and its complement the next one. Rows 0 and 1 are false and true.
+        row = np.ones(len(level) + 2, dtype=np.int32)
+        row[order + 2] = np.arange(2, 2 * len(level) + 2, 2, dtype=np.int32)
+
+        def rows(edges: Integers) -> Integers:
+            return row[np.abs(edges)] ^ (edges < 0)
+
+        children = np.empty((2 * len(level) + 2, 2), dtype=np.int32)
+        children[0], children[2::2, 0], children[2::2, 1] = 0, rows(high[order]), rows(low[order])
+        children[1::2] = children[::2] ^ 1
+        ends = np.cumsum([2, *2 * np.bincount(level, minlength=levels)[::-1]])
+        used = np.zeros(len(children), dtype=bool)
+        used[:2] = used[rows(roots)] = True
+        for end, start in pairwise(ends[::-1].tolist()):
+            used[children[start:end][used[start:end]]] = True
+        number = np.cumsum(used, dtype=np.int32) - 1
+        high, low = (number[side[used]] for side in children.T)
+        return Bdd(high, low, np.diff(number[ends - 1])[::-1].astype(np.intp), number[rows(roots)])
 
     def layers(self) -> Iterator[tuple[int, slice]]:
         """Each level that has nodes, bottom first."""
@@ -70,6 +70,8 @@ class Bdd:
 
     def node_values(self, true: Floats, false: Floats) -> Floats:
         """Each node's probability. Row `i` of the arguments belongs to level `i`."""
+        if true.size == len(true) and len(self.high) < _WORTH_A_CALL * len(true):
+            return self._node_by_node(true.ravel(), false.ravel()).reshape(-1, *true.shape[1:])
         values = np.empty((len(self.high), *true.shape[1:]), true.dtype)
         values[0], values[1] = 0, 1
         for level, nodes in self.layers():
@@ -78,6 +80,13 @@ class Bdd:
             other *= false[level]
             np.add(taken, other, out=values[nodes])
         return values
+
+    def _node_by_node(self, true: Floats, false: Floats) -> Floats:
+        values, level = [0.0, 1.0], self.levels()[2:]
+        columns = (column.tolist() for column in (self.high[2:], self.low[2:], true[level], false[level]))
+        for high, low, yes, no in zip(*columns, strict=True):
+            values.append(values[high] * yes + values[low] * no)
+        return np.array(values, true.dtype)
 
     @property
     def rough_slopes(self) -> bool:

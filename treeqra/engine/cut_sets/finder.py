@@ -104,8 +104,8 @@ class _Finder:
             folded = Logic()
             graph = folded, folded.adopt(*graph, constant)
         graph, leaves = factored(graph), next(orders(self._logic, area))
-        if bdd := self._builder.glance(graph, leaves):
-            return self._from_table(_minimal(bdd, leaves, members, self._budget))
+        if small := self._builder.glance(graph, [leaves]):
+            return self._from_table(_minimal(small.bdd, leaves, members, self._budget))
         graph = untangled(self._builder.without_twins(graph, leaves))
         planned = Planner(graph, Use()).diagram_orders(leaves)
 

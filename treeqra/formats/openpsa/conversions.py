@@ -94,7 +94,7 @@ class Conversions:
 
     def of_instructions(self, holder: Element) -> None:
         """What a parameter is set to is in that parameter's unit."""
-        for element in list(holder.descendants()):
+        for element in holder.descendants():
             if element.tag == "set-parameter" and len(element.children) == 1:
                 with suppress(InputError):
                     name = self._symbols.find(Element("parameter", element.attributes, element.place), "")

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 from xml.parsers import expat
 
@@ -71,12 +71,14 @@ class Element:
                 return child
         raise InputError(f"<{self.tag}> needs <{tag}>", self.place)
 
-    def descendants(self) -> Iterator[Element]:
-        waiting = [self]
+    def descendants(self) -> list[Element]:
+        """With itself, in the order of the file."""
+        found, waiting = [], [self]
         while waiting:
-            element = waiting.pop()
-            yield element
-            waiting += reversed(element.children)
+            found.append(element := waiting.pop())
+            if element.children:
+                waiting += element.children[::-1]
+        return found
 
     def unsupported(self, where: str = "") -> InputError:
         hint = "a model runs no code; write the function as an expression" * (self.tag in _RUNNING_CODE)
@@ -133,35 +135,35 @@ class _Assembler:
             raise InputError(
                 f"this is not well-formed XML: {cause}", Place(self._source, error.lineno, error.offset + 1)
             ) from None
+        del self._parser  # Its handlers would keep every element alive, until the collector found the cycle.
         return self._open[0].children[0]
 
     @property
     def _is_model(self) -> bool:
         return len(self._open) < 2 or self._open[1].tag not in ("scram", "xfta")
 
-    def _place(self) -> Place:
-        return Place(self._source, self._parser.CurrentLineNumber, self._parser.CurrentColumnNumber + 1)
-
     def _refuse_entity(self, *_: Any) -> None:
-        raise InputError("XML entities and DTD declarations are not supported", self._place(), _ENTITY_HINT)
+        place = Place(self._source, self._parser.CurrentLineNumber, self._parser.CurrentColumnNumber + 1)
+        raise InputError("XML entities and DTD declarations are not supported", place, _ENTITY_HINT)
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
-        tag = tag.rpartition(" ")[2]
-        element = Element(_AS_IN_XFTA.get(tag, tag), attributes, self._place())
-        if len(self._open) > MOST_NESTING:
-            raise InputError(f"elements are nested more than {MOST_NESTING:,} deep", element.place)
-        if not _ATTRIBUTES.issuperset(attributes) and tag not in (*_RUNNING_CODE, "include") and self._is_model:
+        parser, above = self._parser, self._open
+        place = Place(self._source, parser.CurrentLineNumber, parser.CurrentColumnNumber + 1)
+        element = Element(_own_tag(tag), attributes, place, [])
+        if len(above) > MOST_NESTING:
+            raise InputError(f"elements are nested more than {MOST_NESTING:,} deep", place)
+        if not _ATTRIBUTES.issuperset(attributes) and element.tag not in (*_RUNNING_CODE, "include") and self._is_model:
             # Those with a namespace, such as xsi:schemaLocation, say nothing of the model.
             for name in attributes:
-                if name not in _ATTRIBUTES and " " not in name and len(self._open) > 1:
-                    raise InputError(f"the attribute '{name}' of <{element.tag}> is not supported", element.place)
-        self._open.append(element)
+                if name not in _ATTRIBUTES and " " not in name and len(above) > 1:
+                    raise InputError(f"the attribute '{name}' of <{element.tag}> is not supported", place)
+        above.append(element)
 
     def _text(self, text: str) -> None:
         element = self._open[-1]
-        if element.tag == "label" or not self._is_model:
+        if element.tag in ("label", "file"):
             element.label = (element.label or "") + text
-        elif not text.isspace():
+        elif not text.isspace() and self._is_model:
             raise InputError(f"<{element.tag}> cannot hold the text '{text.strip()[:30]}'", element.place)
 
     def _end(self, _: str) -> None:
@@ -174,3 +176,10 @@ class _Assembler:
             parent.label = " ".join((element.label or "").split()) or None
         else:
             parent.notes = {note.attributes.get("name", ""): note for note in element.children}
+
+
+@lru_cache(maxsize=256)
+def _own_tag(tag: str) -> str:
+    """Without its namespace."""
+    tag = tag.rpartition(" ")[2]
+    return _AS_IN_XFTA.get(tag, tag)

@@ -108,8 +108,7 @@ class Formulas:
     def formula(self, element: Element, scope: str) -> Walk[s.Expression]:
         tag, place = element.tag, element.place
         if tag in REFERENCES:
-            element.expect(0, 0)
-            return s.Name(place, self._symbols.find(element, scope))
+            return self._reference(element, scope)
         if tag in _TRUTHS:
             return s.Truth(place, tag == "true" if tag in ("true", "false") else element.truth())
         if tag not in ("and", "or", "not", "xor", "nand", "nor", "iff", "imply", "atleast", "cardinality"):
@@ -117,7 +116,8 @@ class Formulas:
         count = {"not": 1, "imply": 2}.get(tag)
         operands: list[s.Expression] = []
         for child in element.expect(count or 1, count):
-            operands.append((yield self.formula(child, scope)))
+            is_name = child.tag in REFERENCES
+            operands.append(self._reference(child, scope) if is_name else (yield self.formula(child, scope)))
         if tag in ("and", "or", "nand", "nor"):
             found = joined(tag.removeprefix("n"), self._without_repeats(operands, tag), place)
             return negated(found) if tag[0] == "n" else found
@@ -136,6 +136,11 @@ class Formulas:
             self._warnings.append(Diagnostic("warning", message, place))
         odd = joined("xor", operands, place)
         return odd if tag == "xor" or (tag == "iff" and len(operands) % 2) else negated(odd)
+
+    def _reference(self, element: Element, scope: str) -> s.Name:
+        if element.children:
+            element.expect(0, 0)
+        return s.Name(element.place, self._symbols.find(element, scope))
 
     def truth(self, element: Element) -> Walk[s.Expression]:
         if element.tag not in _TRUTHS:
@@ -158,8 +163,7 @@ class Formulas:
             element.expect(0, 0)
             return number(element["value"], place)
         if tag == "parameter":
-            element.expect(0, 0)
-            return s.Name(place, self._symbols.find(element, scope))
+            return self._reference(element, scope)
         if tag == "system-mission-time":
             unit = {"hours": "h", "years": "yr"}.get(element.attributes.get("unit", "hours").strip())
             if not unit:

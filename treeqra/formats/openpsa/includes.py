@@ -41,7 +41,7 @@ class _Includes:
         root = parse_xml(data, str(path))
         self._document.folders[root.place.source] = path.parent
         holder = Element("", {}, root.place, [root])
-        for parent in list(holder.descendants()) if "include" in root.place.source.text else ():
+        for parent in holder.descendants() if "include" in root.place.source.text else ():
             children: list[Element] = []
             for child in parent.children if parent.tag not in ("include", "fallback") else ():
                 is_include = child.tag == "include"

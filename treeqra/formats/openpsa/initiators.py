@@ -45,7 +45,7 @@ class Initiators:
     ) -> None:
         self._declarations, self._known, self._targets, self._warnings = declarations, known, targets, warnings
         self._own = {item.name: item for item in declarations if isinstance(item, s.Event)}
-        self._used_elsewhere = {name for item in others for name in s.mentions(item)}
+        self._used_elsewhere = {*s.mentions(*others)}
         everything = [*others, *declarations]
         self._gates = {item.name: item for item in everything if isinstance(item, s.Gate)}
         self._trees = {item.name: item for item in everything if isinstance(item, s.Tree)}
@@ -93,7 +93,7 @@ class Initiators:
     def _causes_in(self, tree: s.Tree) -> set[str]:
         if tree not in self._asked:
             trees = [self._trees[name] for name in reached(self._trees, tree) if name in self._trees]
-            names = {name for one in trees for name in s.mentions(one)}
+            names = {*s.mentions(*trees)}
             self._asked[tree] = self._causes_of(self._below(names))
         return self._asked[tree]
 

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from functools import reduce
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from treeqra.errors import Diagnostic, InputError
 from treeqra.formats.openpsa.conversions import Conversions
@@ -22,8 +21,10 @@ from treeqra.walk import finish
 if TYPE_CHECKING:
     from treeqra.formats.openpsa.phases import Phases
 
+T = TypeVar("T")
 _MOST_ERRORS = 50
 _MOST_SPELT = 20
+_NAMED_FIRST = (*EVENTS, "define-CCF-group")  # Where two kinds share a name, these keep it.
 
 
 def translate(roots: Sequence[Element], document: Document) -> list[s.Declaration]:
@@ -47,12 +48,12 @@ class _Translator:
         if len(self._errors) >= _MOST_ERRORS:
             raise InputError(self._errors) from None
 
-    @contextmanager
-    def _going_on(self) -> Iterator[None]:
+    def _going_on(self, work: Callable[..., T], *arguments: Any) -> T | None:
         try:
-            yield
+            return work(*arguments)
         except InputError as error:
             self._report(error)
+            return None
 
     def translate(self, roots: Sequence[Element]) -> list[s.Declaration]:
         items = items_of(roots, self._warnings, self._report)
@@ -64,10 +65,8 @@ class _Translator:
         ]
         if any(element.tag == "system-mission-time" for element in telling):
             self._taken.taken.add(MISSION_TIME)
-        # Events are named first: where two kinds share a name, they are the ones that keep it.
-        for item in sorted(items, key=lambda item: item.element.tag not in (*EVENTS, "define-CCF-group")):
-            with self._going_on():
-                self._register(item)
+        for item in sorted(items, key=lambda item: item.element.tag not in _NAMED_FIRST):
+            self._going_on(self._register, item)
         held = [item for item in items if item.element.tag == "define-initiating-event" and item.element.children]
         known = self._convert_units(items) if held or any("unit" in one.attributes for one in telling) else {}
         titles = [root for root in roots if root.label or root.attributes.get("name")]
@@ -75,12 +74,10 @@ class _Translator:
         declarations += self._own_units(roots)
         phases = self._phases([item.element for item in items if item.element.tag == "define-alignment"])
         for item in items:
-            if item.element in self._names:
-                with self._going_on():
-                    declarations.append(self._declaration(item))
+            if item.element in self._names and (declaration := self._going_on(self._declaration, item)):
+                declarations.append(declaration)
         if held or any(item.element not in self._names or "event-tree" in item.element.attributes for item in items):
-            with self._going_on():
-                self._join(items, declarations, phases, known if held else None)
+            self._going_on(self._join, items, declarations, phases, known if held else None)
         if self._errors:
             raise InputError(dict.fromkeys(self._errors))
         declarations += self._undeclared()
@@ -168,9 +165,8 @@ class _Translator:
         for element, scope, _ in items:
             for inner in element.descendants():
                 if "unit" in inner.attributes and inner.tag not in ("define-parameter", "system-mission-time"):
-                    with self._going_on():
-                        conversions.state_on(inner, scope)
-        conversions.of_parameters({name for item in self._others for name in s.mentions(item)})
+                    self._going_on(conversions.state_on, inner, scope)
+        conversions.of_parameters({*s.mentions(*self._others)})
         known = {}
         for element, scope, _ in items:
             if element.tag == "define-initiating-event":
@@ -209,8 +205,7 @@ class _Translator:
         element, scope = item.element, item.scope
         tag, place, point = element.tag, element.place, None
         heading = (place, self._names[element], element.label)
-        notes = {name: note["value"] for name, note in (element.notes or {}).items() if name in s.Provenance._fields}
-        provenance = s.Provenance(**notes)
+        provenance = _provenance(element.notes) if element.notes else s.UNSTATED
         if tag == "define-gate":
             return s.Gate(
                 *heading, s.Value(finish(self._formulas.formula(element.only_child(), scope)), None, provenance)
@@ -251,3 +246,7 @@ class _Translator:
         if child.tag in REFERENCES:
             return s.Call(place, "probability", [finish(self._formulas.formula(child, ""))])
         return finish(self._formulas.numeric(child, ""))
+
+
+def _provenance(notes: dict[str, Element]) -> s.Provenance:
+    return s.Provenance(**{name: note["value"] for name, note in notes.items() if name in s.Provenance._fields})

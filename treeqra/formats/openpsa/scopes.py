@@ -12,6 +12,7 @@ from treeqra.formats.openpsa.symbols import name_of
 EVENTS = ("define-gate", "define-basic-event", "define-house-event")
 _CONTAINERS = ("define-fault-tree", "define-component", "model-data")
 _SCOPED = (*EVENTS, "define-parameter", "define-CCF-group", "define-substitution")
+_REPLACEABLE = (*EVENTS, "define-parameter")
 _GLOBAL = (
     *("define-event-tree", "define-rule", "define-initiating-event", "define-initiating-event-group"),
     *("define-consequence", "define-consequence-group", "define-alignment"),
@@ -31,9 +32,8 @@ class Item(NamedTuple):
 def items_of(roots: Sequence[Element], warnings: list[Diagnostic], report: Callable[[InputError], None]) -> list[Item]:
     last: dict[object, Item] = {}
     for item in _walked(roots, warnings, report):
-        element, key = item.element, object()
-        if element.tag in EVENTS or element.tag == "define-parameter":
-            key = element.tag in EVENTS, item.name
+        element = item.element
+        key = (element.tag in EVENTS, item.name) if element.tag in _REPLACEABLE else element
         if first := last.pop(key, None):
             message = f"'{item.name}' is defined again, so its definition at {first.element.place} is left out"
             warnings.append(Diagnostic("warning", message, element.place))

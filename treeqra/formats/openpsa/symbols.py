@@ -28,6 +28,8 @@ class Namespace:
 
 
 def name_of(element: Element, attribute: str = "name") -> str:
+    if (name := element.attributes.get(attribute, "")).isascii() and name.isidentifier():
+        return name
     name = canonical(element[attribute])
     if "`" in name or not name.isprintable():
         raise InputError(f"'{name}' cannot be a name", element.place)
@@ -56,15 +58,17 @@ class Symbols:
         return found[0] if found else None
 
     def define(self, element: Element, kind: str, scope: str, public: bool, name: str) -> None:
-        own = name_of(element)
-        self._paths[_space(kind), f"{scope}.{own}" if scope else own] = name, (kind,)
+        own, space, meaning = name_of(element), _space(kind), (name, (kind,))
+        self._paths[space, f"{scope}.{own}" if scope else own] = meaning
         if public:
-            self._public[_space(kind), own] = name, (kind,)
+            self._public[space, own] = meaning
 
     def find(self, reference: Element, scope: str) -> str:
         wanted = reference.attributes.get("type", "event").strip() if reference.tag == "event" else reference.tag
         name, space = name_of(reference), _space(wanted)
-        nearest = self._paths.get((space, f"{scope}.{name}")) if scope else None
+        nearest = (scope and self._paths.get((space, f"{scope}.{name}"))) or self._public.get((space, name))
+        if nearest and wanted in nearest[1]:
+            return nearest[0]
         candidates = [nearest, self._public.get((space, name)), self._paths.get((space, name))]
         while scope := scope.rpartition(".")[0]:
             candidates.append(self._paths.get((space, f"{scope}.{name}")))

@@ -62,7 +62,7 @@ class Values:
     def top_gates(self) -> list[s.Gate]:
         """Of its own: those that no other gate uses, and those that an event tree collects."""
         gates = [item for item in self.own if isinstance(item, s.Gate)]
-        inner = {name for gate in gates for name in s.mentions(gate)}
+        inner = {*s.mentions(*gates)}
         collected = {name for item in self.own if isinstance(item, s.Tree) for name in s.mentions(item)}
         return [gate for gate in gates if gate.name not in inner or gate.name in collected]
 
