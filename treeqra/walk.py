@@ -6,7 +6,10 @@ from typing import Any, TypeAlias, TypeVar
 T = TypeVar("T")
 
 Walk: TypeAlias = Generator[Any, Any, T]
-"""A recursive function written as a generator: `answer = yield self.visit(child)`."""
+"""A recursive function written as a generator: `answer = yield self.visit(child)`.
+
+`yield from` is quicker, but uses the stack: each circle of calls needs one plain `yield`.
+"""
 
 
 def finish(walk: Walk[T]) -> T:

@@ -157,7 +157,7 @@ class Definitions:
                 parts, terms = yield self._of_parts(key)
                 term = self._columns.of_cells(key, table, terms, [part.place for part in parts])
         elif written.value:
-            term = yield self._expressions.value(written.value, scope)
+            term = yield from self._expressions.value(written.value, scope)
         elif key in self._names.groups:
             term = Num((yield self._member(key)).total)
         return term

@@ -95,7 +95,7 @@ class Expressions:
                 value = _read_number(expression, 1.0)
                 term = Num(self._tape.constant(value), ONE, value == 0)
             case s.Operation():
-                term = self._operate(expression, (yield self.each(expression.operands, scope)))
+                term = self._operate(expression, (yield from self.each(expression.operands, scope)))
             case s.WithUnit():
                 unit = self.unit(expression.unit, expression.place)
                 term = self.with_unit((yield self.compile(expression.operand, scope)), unit, expression)

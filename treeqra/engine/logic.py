@@ -7,7 +7,7 @@ arguments, so counting upwards visits arguments first and nothing needs recursio
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 from operator import neg
 from typing import TypeVar
@@ -95,25 +95,27 @@ class Logic:
             return self.either(*args)
         return self.at_least(other.number[node], args) if kind == AT_LEAST else TRUE
 
-    def below(self, roots: Iterable[int]) -> list[int]:
-        """Every node that the roots depend on, arguments first."""
-        found = list(seen := set(map(abs, roots)))
-        for gate in found:
-            for arg in self.args[gate]:
-                if (node := abs(arg)) not in seen:
-                    seen.add(node)
-                    found.append(node)
+    def below(self, roots: Iterable[int], seen: set[int] | None = None) -> list[int]:
+        """Every node that the roots depend on, arguments first. Those in `seen` are left out, and the rest join it."""
+        found, seen = list[int](), set() if seen is None else seen
+        while layer := set(map(abs, roots)) - seen:
+            seen |= layer
+            found += layer
+            roots = self.arguments(layer)
         return sorted(found)
+
+    def arguments(self, nodes: Iterable[int]) -> Iterator[int]:
+        return chain.from_iterable(map(self.args.__getitem__, nodes))
 
     def has_only(self, nodes: Sequence[int]) -> bool:
         return len(self.kind) == TRUE + 1 + len(nodes) - (TRUE in nodes[:1])
 
     def uses(self, nodes: Iterable[int], roots: Iterable[int]) -> Counter[int]:
         """How often each node is a root, or an argument of those nodes."""
-        return Counter(map(abs, chain(roots, *map(self.args.__getitem__, nodes))))
+        return Counter(map(abs, chain(roots, self.arguments(nodes))))
 
-    def variables(self, roots: Iterable[int]) -> list[int]:
-        return [self.number[node] for node in self.below(roots) if self.kind[node] == VARIABLE]
+    def variables(self, roots: Iterable[int], seen: set[int] | None = None) -> list[int]:
+        return [self.number[node] for node in self.below(roots, seen) if self.kind[node] == VARIABLE]
 
     def rising(self, roots: Iterable[int], ends: Container[int] = ()) -> set[int]:
         """The literals that can help a root to hold, as it is written. The walk goes no further below `ends`."""

@@ -80,14 +80,16 @@ def _by_influence(args: dict[int, list[int]], roots: list[int], leaves: list[int
 def _settled(args: dict[int, list[int]], leaves: list[int]) -> list[int]:
     """The FORCE heuristic: move each node to the centre of the gates that it belongs to."""
     index = {node: position for position, node in enumerate([*leaves, *args])}
-    position = np.arange(len(index), dtype=float)
+    start: dict[int, float] = dict(index)
     for gate, children in args.items():
-        position[index[gate]] = sum(position[index[child]] for child in children) / len(children)
+        start[gate] = sum(map(start.__getitem__, children)) / len(children)
+    position = np.array(list(start.values()), dtype=float)
     members = np.array([index[node] for gate, children in args.items() for node in (gate, *children)])
     sizes = np.array([len(children) + 1 for children in args.values()])
     owners = np.repeat(np.arange(len(args)), sizes)
+    memberships, places = np.bincount(members), np.arange(len(index))
     for _ in range(_SETTLING_ROUNDS):
         centres = np.bincount(owners, position[members]) / sizes
-        pull = np.bincount(members, centres[owners]) / np.bincount(members)
-        position[np.argsort(pull, kind="stable")] = np.arange(len(index))
-    return sorted(leaves, key=lambda leaf: position[index[leaf]])
+        pull = np.bincount(members, centres[owners]) / memberships
+        position[pull.argsort(kind="stable")] = places
+    return [leaves[row] for row in position[: len(leaves)].argsort().tolist()]

@@ -142,6 +142,10 @@ class Evaluation:
             return self._in_range(slot, given) if operation == "chance" else given
         if operation == "constant":
             return np.float64(step.data)
+        if operation == "named":
+            return self.values[step.args[0]]
+        if operation == "chance":
+            return self._in_range(slot, self.values[step.args[0]])
         if operation == "logic":
             return self.solver.solve(slot)
         if operation == "onset":
@@ -149,10 +153,8 @@ class Evaluation:
         if operation in ACROSS_ROWS:
             return self._across_rows(slot, step)
         operands = self._aligned(self.operands(slot), self.tape.axes[slot])
-        if operation in ("named", "uncertain"):
+        if operation == "uncertain":
             return operands[0]
-        if operation == "chance":
-            return self._in_range(slot, operands[0])
         if operation == "complement":
             exact = operands[1] if len(operands) > 1 else 1 - operands[0]
             bounded = self.tape.steps[step.args[0]].operation == "chance"

@@ -312,24 +312,12 @@ class Tape(Steps):
             step = self.steps[slot]
             found = step.args if operands is None else operands(slot)
             if step.operation == "logic" and found is step.args:
-                found = self._variable_slots(abs(step.data), nodes_seen)
+                found = [side for n in self.logic.variables([step.data], nodes_seen) for side in self.variables[n][2:]]
             for arg in found:
                 if arg not in seen:
                     seen.add(arg)
                     waiting.append(arg)
         return sorted(seen)
-
-    def _variable_slots(self, root: int, seen: set[int]) -> list[int]:
-        slots: list[int] = []
-        waiting = [root]
-        while waiting:
-            node = waiting.pop()
-            if node not in seen:
-                seen.add(node)
-                waiting += map(abs, self.logic.args[node])
-                if self.logic.kind[node] == VARIABLE:
-                    slots += self.variables[self.logic.number[node]][2:]
-        return slots
 
     def latest_slot(self, literal: int) -> int:
         """The last slot that a piece of logic depends on."""

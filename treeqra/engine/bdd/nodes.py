@@ -51,7 +51,7 @@ class Bdd:
         used = np.zeros(len(children), dtype=bool)
         used[:2] = used[rows(roots)] = True
         for end, start in pairwise(ends[::-1].tolist()):
-            used[children[start:end][used[start:end]]] = True
+            used.put(children[start:end].compress(used[start:end], 0), True)
         number = np.cumsum(used, dtype=np.int32) - 1
         high, low = (number[side[used]] for side in children.T)
         return Bdd(high, low, np.diff(number[ends - 1])[::-1].astype(np.intp), number[rows(roots)])

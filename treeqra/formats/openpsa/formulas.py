@@ -17,6 +17,7 @@ from treeqra.walk import Walk
 MISSION_TIME = "mission_time"
 DEFAULT_HOURS = 8760
 REFERENCES = ("event", "gate", "basic-event", "house-event")
+NUMBERS = ("float", "int")
 ARITHMETIC = {"add": "+", "sub": "-", "mul": "*", "div": "/", "pow": "^"}
 COMPARISONS = {"eq": "==", "df": "!=", "lt": "<", "gt": ">", "leq": "<=", "geq": ">="}
 # By element and number of arguments: the library's function, and the names of those arguments.
@@ -95,6 +96,12 @@ def number(text: str, place: Place) -> s.Expression:
     return s.Operation(place, "neg", [unsigned]) if text[0] == "-" else unsigned
 
 
+def written_number(element: Element) -> s.Expression:
+    if element.children:
+        element.expect(0, 0)
+    return number(element["value"], element.place)
+
+
 def joined(operator: str, operands: list[s.Expression], place: Place) -> s.Expression:
     return operands[0] if len(operands) == 1 else s.Operation(place, operator, operands)
 
@@ -159,9 +166,8 @@ class Formulas:
 
     def numeric(self, element: Element, scope: str, path: PathSoFar | None = None) -> Walk[s.Expression]:
         tag, place = element.tag, element.place
-        if tag in ("float", "int"):
-            element.expect(0, 0)
-            return number(element["value"], place)
+        if tag in NUMBERS:
+            return written_number(element)
         if tag == "parameter":
             return self._reference(element, scope)
         if tag == "system-mission-time":

@@ -2,14 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from treeqra.errors import Diagnostic, InputError
+from treeqra.errors import Diagnostic, InputError, Source
 from treeqra.formats.openpsa.conversions import Conversions
 from treeqra.formats.openpsa.elements import Element
-from treeqra.formats.openpsa.formulas import DEFAULT_HOURS, MISSION_TIME, REFERENCES, Formulas, number
+from treeqra.formats.openpsa.formulas import (
+    DEFAULT_HOURS,
+    MISSION_TIME,
+    NUMBERS,
+    REFERENCES,
+    Formulas,
+    number,
+    written_number,
+)
 from treeqra.formats.openpsa.groups import group_model
 from treeqra.formats.openpsa.scopes import EVENTS, Item, items_of
 from treeqra.formats.openpsa.symbols import Namespace, Symbols, name_of
@@ -36,6 +44,7 @@ class _Translator:
     def __init__(self, document: Document) -> None:
         others, warnings = document.declarations, document.warnings
         self._others, self._warnings, self._unreached = others, warnings, document.unreached
+        self._files: Iterable[Source] = document.folders
         self._errors: list[Diagnostic] = []
         self._taken = Namespace(item.name for item in others)
         self._symbols = Symbols(others, self._taken)
@@ -57,12 +66,9 @@ class _Translator:
 
     def translate(self, roots: Sequence[Element]) -> list[s.Declaration]:
         items = items_of(roots, self._warnings, self._report)
-        telling = [
-            element
-            for root in roots
-            for element in root.descendants()
-            if element.tag == "system-mission-time" or "unit" in element.attributes
-        ]
+        may_tell = any("mission-time" in file.text or "unit" in file.text for file in self._files)
+        elements = (element for root in roots for element in root.descendants()) if may_tell else ()
+        telling = [one for one in elements if one.tag == "system-mission-time" or "unit" in one.attributes]
         if any(element.tag == "system-mission-time" for element in telling):
             self._taken.taken.add(MISSION_TIME)
         for item in sorted(items, key=lambda item: item.element.tag not in _NAMED_FIRST):
@@ -221,7 +227,8 @@ class _Translator:
         if tag == "define-initiating-event":
             return s.Initiator(*heading, s.Value(self._frequency(element), None, provenance))
         if element.expect(int(tag == "define-parameter"), 1):
-            point = finish(self._formulas.numeric(element.children[0], scope))
+            (value,) = element.children
+            point = written_number(value) if value.tag in NUMBERS else finish(self._formulas.numeric(value, scope))
         return (s.Param if tag == "define-parameter" else s.Event)(
             *heading, s.Value(point, None, provenance) if point else None
         )
