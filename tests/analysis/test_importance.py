@@ -80,3 +80,9 @@ def test_importance_of_barriers():
         math.inf,
     )
     assert (barriers["y"].worst, barriers["y"].birnbaum) == ("q", close(0.1))
+
+
+def test_a_forced_events_birnbaum_is_named_where_it_has_lost_its_digits():
+    text = "event a = 0.1  event b = 1e-13  event c = 0.5  result odds = 1 / probability(a or (b and c))"
+    (warning,) = treeqra.loads(text).importance(result="odds").warnings
+    assert warning.message.endswith("few or no right digits: c")

@@ -369,7 +369,7 @@ SCRAM starts in milliseconds and Python does not, so on a small tree SCRAM is th
 is slower even without its start, about half of its time goes into reading and checking the XML. SCRAM's total
 is decided by das9701, and its time for that can differ twofold between runs on a shared machine.
 
-Under elimination, importance takes a pass back and often a second one with twice the digits. Where that is too dear, as
+Under elimination, importance takes a pass back and often a second one with more digits. Where that is too dear, as
 for das9701, it builds a diagram that the probability alone does not need.
 
 The PWR files are event trees of OpenPRA's generic pressurised-water reactor. Many of their events are exactly 0 or 1;

@@ -77,11 +77,24 @@ def test_conditionals_match_the_truth_table(method):
             assert found.slope[row] == pytest.approx(float(yes - no), rel=1e-9, abs=1e-14 * float(max(yes, no)))
 
 
-def test_a_slope_far_below_its_figure_keeps_its_digits(monkeypatch):
-    only_elimination(monkeypatch)
-    text = "event a = 0.1 event b = 0.3 event c = 1e-9 event d = 1e-8 event e = 0.7"
+@pytest.mark.parametrize("rare", [1e-4, 1e-6, 1e-7, 1e-8, 1e-12, 1e-18])
+def test_a_slope_far_below_its_figure_keeps_its_digits(method, rare):
+    text = f"event a = 0.1 event b = 0.3 event c = 1e-9 event d = {rare} event e = 0.7"
     found = treeqra.loads(f"{text} gate top = (a and b) or (b and c and d and e) or (a and not e and d)").importance()
-    assert found.events["c"].birnbaum == close(0.9 * 0.3 * 1e-8 * 0.7, 1e-10)
+    assert found.events["c"].birnbaum == close(0.9 * 0.3 * rare * 0.7, 1e-10)
+
+
+def test_slopes_of_logic_without_negation_keep_their_digits(method):
+    smallest = 1
+    for case in (RandomLogic(seed, roots=1, negations=0) for seed in range(60)):
+        case.true = np.minimum(0.9, case.true * 1.1)  # With their complements, these do not make exactly 1.
+        case.false = 1 - case.true
+        circuit, true, false = circuit_of(case, conditionals=True)
+        (_, found), (_, forced) = circuit.conditionals(true, false, np.ones(1)), case.forced([1])
+        for row, (no, yes) in enumerate(forced[number] for number in circuit.variables):
+            assert found.slope[row] == pytest.approx(float(yes - no), rel=1e-9, abs=1e-28 * float(yes))
+            smallest = min(smallest, (yes - no) / yes or 1)
+    assert smallest < 1e-15
 
 
 @pytest.mark.parametrize("columns", [1, 5, 300])

@@ -108,4 +108,5 @@ def by_forcing(values: Evaluation, slot: int) -> Iterator[tuple[int, Forced]]:
         for event, (if_true, if_false, *still) in zip(batch, columns, strict=True):
             entered = {state for number, _ in standing[event] for state in (False, True) if (number, state) in changes}
             if_still = (still[0] if entered else float(values[slot])) if still else None
-            yield event, Forced(if_true, if_false, if_true - if_false, False, if_still, frozenset(entered))
+            doubtful = 0 < abs(if_true - if_false) < DOUBTFUL * abs(if_false)
+            yield event, Forced(if_true, if_false, if_true - if_false, doubtful, if_still, frozenset(entered))

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import Any
 
 import numpy as np
 
+import treeqra.engine.doubled as doubled
+from treeqra.budget import current
 from treeqra.engine.arrays import Floats, Integers
 from treeqra.engine.compiled_loops import can_compile, compiled
 from treeqra.engine.method import Conditionals
@@ -141,10 +143,39 @@ class Bdd:
         )
         if slope_weights is not weights:
             arriving = self.reach(true, false, slope_weights)[2:]
-        slope = np.bincount(own, arriving * (values[high] - values[low]), count)
+        slope = self._slopes(true, false, values, arriving)
         return Conditionals(
-            np.bincount(own, by_high, count) + passing, np.bincount(own, by_low, count) + passing, slope.astype(float)
+            np.bincount(own, by_high, count) + passing, np.bincount(own, by_low, count) + passing, slope
         )
+
+    def _slopes(self, true: Floats, false: Floats, values: Floats, arriving: Floats) -> Floats:
+        """The one subtraction, at each node. Where a level has lost digits by it, it is done with twice as many."""
+        own, high, low = self.levels()[2:], self.high[2:], self.low[2:]
+
+        def by_level(amounts: Floats) -> Floats:
+            return np.bincount(own, amounts, len(self.sizes)).astype(float)
+
+        terms = arriving * (values[high] - values[low])
+        size = by_level(np.abs(arriving) * np.maximum(values[high], values[low]))
+        doubtful = by_level(np.abs(terms)) < doubled.DOUBTFUL * doubled.PLAIN_ROUNDING * size
+        if doubtful.any():
+            finer, again = self._doubled_values(true, false, int(doubtful.argmax())), doubtful[own]
+            terms[again] = arriving[again] * doubled.difference(finer[high[again]], finer[low[again]])
+        slope = by_level(terms)
+        return np.where(np.abs(slope) > doubled.ROUNDING * size, slope, 0.0)
+
+    def _doubled_values(self, true: Floats, false: Floats, top: int) -> doubled.Doubled:
+        """Of the nodes below that level. Some paths skip a variable, so its two chances must make exactly 1."""
+        less = np.minimum(true, false).astype(complex)
+        more = doubled.add(np.ones_like(less), -less)
+        sides = np.where(true < false, [less, more], [more, less])
+        values = np.zeros(len(self.high), complex)
+        values[1] = 1
+        for level, nodes in takewhile(lambda layer: layer[0] > top, self.layers()):
+            current().check()
+            children = values[np.stack([self.high[nodes], self.low[nodes]])]
+            values[nodes] = doubled.add(*doubled.times(children, sides[:, level, None]))
+        return values
 
 
 def _sweep_up(level: Any, high: Any, low: Any, roots: Any, true: Any, false: Any, values: Any, answers: Any) -> None:

@@ -8,11 +8,12 @@ from functools import partial, reduce
 import numpy as np
 
 from treeqra.budget import current
-from treeqra.engine.arrays import Floats
+from treeqra.engine.arrays import Floats, Integers
+from treeqra.engine.doubled import DOUBTFUL
 from treeqra.engine.elimination.costs import PASS_DOWN_TIMES, STEP_SECONDS
 from treeqra.engine.elimination.decomposition import Decomposition
-from treeqra.engine.elimination.products import Compensated, Complex, Plain, Table
-from treeqra.engine.elimination.schedule import Schedule
+from treeqra.engine.elimination.products import Compensated, Complex, Extended, Plain, Table
+from treeqra.engine.elimination.schedule import PassDown, Schedule
 from treeqra.engine.logic import TRUE, VARIABLE
 from treeqra.engine.method import Conditionals
 from treeqra.engine.simplify import Graph
@@ -22,8 +23,6 @@ _ENTRIES_AT_ONCE = 1 << 17  # Of the largest table, over a batch of columns: abo
 _KEPT_AT_ONCE = 1 << 24
 _WORTH_SHARING_SECONDS = 2.0
 _WORTH_TELLING_SECONDS = 0.2
-_DOUBTFUL = 1e-5  # A difference below this share of its terms has fewer than ten digits left.
-_ROUNDING = {Plain: 1e-14, Compensated: 1e-29}
 
 
 class Plan:
@@ -52,21 +51,25 @@ class Plan:
         entries, arithmetic = self._entries(true, false), Complex() if np.iscomplexobj(true) else Plain()
         if self._lone:
             return self._run(arithmetic, entries, None)[self._sides]
-        found = self._run(arithmetic, entries, np.ones((1, true.shape[1])))
+        found = self._run(arithmetic, entries, PassDown(np.ones((1, true.shape[1])), self._roots.tolist()))
         chances: Floats = found[self._roots, self._sides] * entries[self._roots, self._sides]
         return chances
 
     def conditionals(self, true: Floats, false: Floats, weights: Floats, slope_weights: Floats) -> Conditionals:
-        """The slope is the one subtraction. Where it has lost digits, the pass is repeated with twice as many."""
+        """The slope is the one subtraction. Where it has lost digits, the pass is repeated with more."""
         both = [weights] if slope_weights is weights else [weights, slope_weights]
-        forced = self._forced(Plain(), true, false, both)
-        given, terms, rounding = forced[0], forced[-1], _ROUNDING[Plain]
-        size, slope = np.abs(terms).max(axis=1), terms[:, 1] - terms[:, 0]
-        if not self.rough_slopes and (np.abs(slope) < _DOUBTFUL * size).any():
-            (terms,), rounding = self._forced(Compensated(), true, false, [slope_weights]), _ROUNDING[Compensated]
-            difference = terms[:, 1] - terms[:, 0]
-            slope = difference.real + difference.imag
-        slope[np.abs(slope) <= rounding * size] = 0
+        forced = self._forced(Plain(), true, false, both, self._variables)
+        given, terms = forced[0], forced[-1]
+        size, slope = np.abs(terms).max(axis=1), Plain().difference(terms)
+        doubtful = np.abs(slope) < DOUBTFUL * Plain.rounding * size
+        if doubtful.any() and not self.rough_slopes:
+            enough = np.abs(slope) >= DOUBTFUL * Extended.rounding * size
+            finer = Extended() if enough.all() else Compensated()
+            (terms,) = self._forced(finer, true, false, [slope_weights], self._variables[doubtful])
+            slope[doubtful] = finer.difference(terms)
+            slope[np.abs(slope) <= finer.rounding * size] = 0
+        else:
+            slope[np.abs(slope) <= Plain.rounding * size] = 0
         if len(self._inputs):
             idle = false[self._inputs[0]] * given[0, 0] + true[self._inputs[0]] * given[0, 1]
         else:
@@ -75,22 +78,23 @@ class Plan:
         found.if_false[self._inputs], found.if_true[self._inputs], found.slope[self._inputs] = *given.T, slope
         return found
 
-    def _forced(self, arithmetic: Plain, true: Floats, false: Floats, weightings: list[Floats]) -> list[Table]:
-        """For each weighting of the roots, their sum with each variable false and true."""
+    def _forced(
+        self, arithmetic: Plain, true: Floats, false: Floats, weightings: list[Floats], variables: Integers
+    ) -> list[Table]:
+        """For each weighting of the roots, their sum with each of those variables false and true."""
         entries, weights = self._entries(true[:, None], false[:, None]), np.array(weightings)
         if self._lone:
             seeds = np.array([weights[:, self._sides == side].sum(axis=1) for side in (0, 1)])
-            return list(
-                self._run(arithmetic, entries.repeat(len(weights), 2), seeds)[self._variables].transpose(2, 0, 1)
-            )
+            found = self._run(arithmetic, entries.repeat(len(weights), 2), PassDown(seeds, variables.tolist()))
+            return list(found[variables].transpose(2, 0, 1))
         # A column for each root that has a weight, in which only that root's own side counts.
         weighting, root = np.nonzero(weights)
         entries = entries.repeat(len(root), 2)
         other_side = self._roots[root], 1 - self._sides[root], np.arange(len(root))
         entries[other_side] = 0
-        found = self._run(arithmetic, entries, weights[None, weighting, root])
+        found = self._run(arithmetic, entries, PassDown(weights[None, weighting, root], variables.tolist()))
         found[other_side] = 0  # A root may be a variable itself.
-        found = found[self._variables].transpose(2, 0, 1)
+        found = found[variables].transpose(2, 0, 1)
         nothing: Table = np.zeros(found.shape[1:], arithmetic.kind)
         return [reduce(arithmetic.add, found[weighting == own], nothing) for own in range(len(weights))]
 
@@ -101,9 +105,9 @@ class Plan:
             entries[self._constant, 0] = 0
         return entries
 
-    def _run(self, arithmetic: Plain, entries: Floats, seeds: Floats | None) -> Table:
+    def _run(self, arithmetic: Plain, entries: Floats, wanted: PassDown | None) -> Table:
         """Slices are added in their order, so the bits are the same wherever they were computed."""
-        budget, columns, down = current(), entries.shape[2], seeds is not None
+        budget, columns, down = current(), entries.shape[2], wanted is not None
         fitted = self._decomposition.fitted(down, np.dtype(arithmetic.kind).itemsize)
         if fitted is None:
             raise budget.out_of_memory()
@@ -121,9 +125,8 @@ class Plan:
         found = np.zeros((*(entries.shape[:2] if down else (2,)), columns), arithmetic.kind)
         for batch, start in enumerate(starts):
             own = slice(start, start + width)
-            work = partial(
-                self._schedules[key].run, arithmetic, entries[..., own], None if seeds is None else seeds[:, own]
-            )
+            own_pass = wanted._replace(weights=wanted.weights[:, own]) if wanted else None
+            work = partial(self._schedules[key].run, arithmetic, entries[..., own], own_pass)
             for done, part in enumerate(mapped(executor, work, range(slices)), batch * slices + 1):
                 arithmetic.add(found[..., own], part, found[..., own])
                 if seconds > _WORTH_TELLING_SECONDS:

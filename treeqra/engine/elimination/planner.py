@@ -20,7 +20,7 @@ _FILL_SECONDS = 3e-5  # For each table.
 _FIRST_EFFORT = 0.05
 _GROWTH = 2
 _WORTH_FITTING = 300.0
-_REPEAT_WEIGHT = 0.25  # Whether the second pass is needed is only known after the first.
+_REPEAT_WEIGHT = 0.1  # The second pass is often not needed, or only in part; the first one tells.
 
 
 class Planner:
@@ -76,7 +76,7 @@ class Planner:
         return found.seconds * self._columns * (PASS_DOWN_TIMES if self._down else 1) + self._second_pass(found)
 
     def _second_pass(self, found: Decomposition) -> float:
-        """Slopes may need one, with twice the digits. A plan that is too large for it loses to any quicker diagram."""
+        """Slopes may need one, with more digits. A plan that is too large for it loses to any quicker diagram."""
         if not self._slopes:
             return 0
         if found.rough_slopes:

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+import treeqra.engine.doubled as doubled
 from treeqra.budget import current
 
 Table = NDArray[Any]
@@ -26,7 +27,6 @@ _TERMS = {LEFT: (_WHOLE, _SECOND, _FIRST), RIGHT: (_SECOND, _WHOLE, _FIRST), PRO
 _TALLIES_AT_ONCE = 4
 _ENTRIES_AT_ONCE = 1 << 16
 _TERMS_AT_ONCE = 1 << 18
-_SPLITTER = 2.0**27 + 1
 
 
 @cache
@@ -35,9 +35,10 @@ def _terms(wholes: tuple[int, ...], table: int) -> Table:
 
 
 class Plain:
-    """Arithmetic in floats."""
+    """Arithmetic in floats. `rounding` is the most that a whole pass loses, as a share of its result."""
 
     kind: type = float
+    rounding = doubled.PLAIN_ROUNDING
 
     def product(self, left: Table, right: Table, wholes: tuple[int, ...], blocks: bool) -> Table:
         """`wholes` says for each tally which table is the whole."""
@@ -68,6 +69,10 @@ class Plain:
         total: Table = np.add(first, second, out=into)
         return total
 
+    def difference(self, pairs: Table) -> Table:
+        """Each second number less the first, as floats."""
+        return np.asarray(pairs[:, 1] - pairs[:, 0], dtype=float)
+
     def _matrices(self, left: Table, right: Table, blocks: bool) -> Table:
         found: Table = left @ right if blocks else np.einsum("tmks,tkns->tmns", left, right)
         return found
@@ -88,27 +93,27 @@ class Complex(Plain):
     kind = complex
 
 
+class Extended(Plain):
+    """The machine's longest floats. Most have three more digits, at little cost; some have none."""
+
+    kind = np.longdouble
+    rounding = Plain.rounding * float(np.finfo(np.longdouble).eps / np.finfo(float).eps)
+
+
 class Compensated(Plain):
-    """About twice the digits: a number's imaginary part is the rounding error of its real part (Knuth; Dekker)."""
+    """With about twice the digits."""
 
     kind = complex
+    rounding = doubled.ROUNDING
 
     def add(self, first: Table, second: Table, into: Table | None = None) -> Table:
-        total: Table = first + second
-        second_share = total.real - first.real
-        total.imag += (first.real - (total.real - second_share)) + (second.real - second_share)
+        total = doubled.add(first, second)
         if into is not None:
             into[...] = total
         return total
 
-    def _times(self, first: Table, second: Table) -> Table:
-        a, b = first.real, second.real
-        a_high, b_high = (x * _SPLITTER - (x * _SPLITTER - x) for x in (a, b))
-        a_low, b_low, rounded = a - a_high, b - b_high, a * b
-        error = (a_high * b_high - rounded) + a_high * b_low + a_low * b_high + a_low * b_low
-        found: Table = rounded.astype(complex)
-        found.imag = error + (a * second.imag + first.imag * b)
-        return found
+    def difference(self, pairs: Table) -> Table:
+        return doubled.difference(pairs[:, 1], pairs[:, 0])
 
     def _matrices(self, left: Table, right: Table, blocks: bool) -> Table:
         if blocks:
@@ -118,7 +123,7 @@ class Compensated(Plain):
             current().check()
             halves = (slice(inner // 2), slice(inner // 2, None))
             return self.add(*(self._matrices(left[:, :, half], right[:, half], False) for half in halves))
-        terms = self._times(left[:, :, :, None], right[:, None])
+        terms = doubled.times(left[:, :, :, None], right[:, None])
         while inner := inner // 2:
             terms = self.add(terms[:, :, :inner], terms[:, :, inner:])
         return terms[:, :, 0]

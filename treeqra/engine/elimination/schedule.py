@@ -32,12 +32,31 @@ class Operand(NamedTuple):
         return table.reshape([self.shape[axis] for axis in self.order]).transpose(back)
 
 
+class PassDown(NamedTuple):
+    """`weights` are those of the last table's entries. Only the `wanted` factors get their slopes."""
+
+    weights: Table
+    wanted: list[int]
+
+
 class Step(NamedTuple):
     left: Operand
     right: Operand
     wholes: tuple[int, ...]
     blocks: bool
     matrices: tuple[int, ...]
+
+    def slope_of_left(self, arithmetic: Plain, slope: Table, right: Table) -> Table:
+        """From the product's slope, by the same product with the three tables in other roles."""
+        wholes = tuple([(PRODUCT, RIGHT, LEFT)[whole] for whole in self.wholes])
+        return self.left.restored(arithmetic.product(slope, self._turned(right), wholes, self.blocks))
+
+    def slope_of_right(self, arithmetic: Plain, slope: Table, left: Table) -> Table:
+        wholes = tuple([(LEFT, PRODUCT, RIGHT)[whole] for whole in self.wholes])
+        return self.right.restored(arithmetic.product(self._turned(left), slope, wholes, self.blocks))
+
+    def _turned(self, table: Table) -> Table:
+        return table.swapaxes(2, 3) if self.blocks else table.swapaxes(1, 2)
 
 
 @dataclass(frozen=True)
@@ -79,44 +98,43 @@ class Schedule:
             start += size
         return np.array(found)
 
-    def run(self, arithmetic: Plain, entries: Table, seeds: Table | None, part: int) -> Table:
-        """One slice's last table. With `seeds`, its weights, the slopes of their sum by the entries instead."""
+    def run(self, arithmetic: Plain, entries: Table, down: PassDown | None, part: int) -> Table:
+        """One slice's last table. With a pass down, the slopes of its weighted sum by the entries instead."""
         places, budget, width = self._places(part), current(), entries.shape[2]
         rows = np.zeros((places[-1, 2] + 1, width), arithmetic.kind)  # The last row takes what this slice lacks.
         rows[places[:, 0]] = entries[:, 0]
         rows[places[:, 1]] += entries[:, 1]
         ends = places[:, 2].tolist()
-        tables = {number: rows[start:end] for number, (start, end) in enumerate(zip([0, *ends], ends, strict=False))}
-        kept = []
+        starts = [0, *ends[:-1]]
+        tables = {number: rows[start:end] for number, (start, end) in enumerate(zip(starts, ends, strict=True))}
+        kept, on_the_way = {}, {*down.wanted} if down else set()
         for number, step in enumerate(self.steps, len(ends)):
             left = step.left.arranged(tables.pop(step.left.table))
             right = step.right.arranged(tables.pop(step.right.table))
             if right.size > _CHECK_EVERY**2 or not number % _CHECK_EVERY:
                 budget.check()
             tables[number] = arithmetic.product(left, right, step.wholes, step.blocks)
-            if seeds is not None:
-                kept.append((left, right))
+            if step.left.table in on_the_way or step.right.table in on_the_way:
+                on_the_way.add(number)
+                kept[number] = step, left, right
         (last,) = tables
-        if seeds is None:
+        if down is None:
             return tables[last].reshape(width, -1).T if self.column_first else tables[last].reshape(-1, width)
-        slopes: dict[int, Table] = {last: (seeds.T if self.column_first else seeds).astype(arithmetic.kind)}
-        for number, step in reversed(list(enumerate(self.steps, len(ends)))):
+        weights = down.weights.T if self.column_first else down.weights
+        slopes: dict[int, Table] = {last: weights.astype(arithmetic.kind)}
+        while kept:
             budget.check()
+            number, (step, left, right) = kept.popitem()
             slope = np.ascontiguousarray(slopes.pop(number)).reshape(step.matrices)
-            slopes.update(_handed_down(arithmetic, step, slope, *kept.pop()))
-        rows = np.concatenate([*(slopes[number].reshape(-1, width) for number in range(len(ends))), 0 * rows[-1:]])
+            if step.left.table in on_the_way:
+                slopes[step.left.table] = step.slope_of_left(arithmetic, slope, right)
+            if step.right.table in on_the_way:
+                slopes[step.right.table] = step.slope_of_right(arithmetic, slope, left)
+        rows = np.zeros_like(rows)
+        for factor, slope in slopes.items():
+            if factor in on_the_way:
+                rows[starts[factor] : ends[factor]] = slope.reshape(-1, width)
         return rows[places[:, :2]]
-
-
-def _handed_down(arithmetic: Plain, step: Step, slope: Table, left: Table, right: Table) -> dict[int, Table]:
-    """The same product, with the three tables in other roles."""
-    turn = (2, 3) if step.blocks else (1, 2)
-    of_left = tuple((PRODUCT, RIGHT, LEFT)[whole] for whole in step.wholes)
-    of_right = tuple((LEFT, PRODUCT, RIGHT)[whole] for whole in step.wholes)
-    return {
-        step.left.table: step.left.restored(arithmetic.product(slope, right.swapaxes(*turn), of_left, step.blocks)),
-        step.right.table: step.right.restored(arithmetic.product(left.swapaxes(*turn), slope, of_right, step.blocks)),
-    }
 
 
 def _step(
