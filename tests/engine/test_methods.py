@@ -9,6 +9,7 @@ from support.random_logic import RandomLogic
 
 import treeqra
 from treeqra.engine import choice
+from treeqra.engine.bdd import builder, nodes
 from treeqra.engine.bdd.nodes import Bdd
 from treeqra.engine.circuit import compile_circuit
 from treeqra.engine.elimination import decomposition, plan, products
@@ -17,11 +18,19 @@ from treeqra.engine.elimination.planner import Planner
 from treeqra.engine.method import Use
 from treeqra.engine.untangle import untangled
 
+DIAGRAMS = ["diagram", "second order", "by levels"]
 
-@pytest.fixture(params=["diagram", "elimination", "apart", "sliced", "by halves"])
+
+@pytest.fixture(params=[*DIAGRAMS, "elimination", "apart", "sliced", "by halves"])
 def method(request, monkeypatch):
-    if request.param != "diagram":
+    if request.param not in DIAGRAMS:
         only_elimination(monkeypatch)
+    if request.param == "second order":
+        monkeypatch.setattr(builder, "_GLANCE", 1)
+        monkeypatch.setattr(builder, "_GLANCES_PER_EDGE", (0, 100))
+        monkeypatch.setattr(builder, "_CLOSE", 0)
+    if request.param == "by levels":
+        monkeypatch.setattr(nodes, "_WORTH_A_CALL", 0)
     if request.param == "apart":
         monkeypatch.setattr(choice, "_PLANNING_SECONDS", 0)
         monkeypatch.setattr(products, "_TALLIES_AT_ONCE", 1)
@@ -31,7 +40,7 @@ def method(request, monkeypatch):
     if request.param == "by halves":
         monkeypatch.setattr(products, "_ENTRIES_AT_ONCE", 2)
         monkeypatch.setattr(products, "_TERMS_AT_ONCE", 2)
-    return Bdd if request.param == "diagram" else Plan
+    return Bdd if request.param in DIAGRAMS else Plan
 
 
 def sliced_twice(found, *_):
@@ -113,6 +122,13 @@ def test_the_methods_agree_on_larger_logic(columns, monkeypatch):
             assert methods(circuit) <= {Plan if eliminate else Bdd}
             found.append(circuit.evaluate(chances[circuit.variables], 1 - chances[circuit.variables]))
         np.testing.assert_allclose(*found, rtol=1e-12)
+
+
+def test_a_diagram_gives_a_column_the_same_bits_alone_as_among_others():
+    for case in map(RandomLogic, range(20)):
+        circuit, true, false = circuit_of(case)
+        alone, among = (circuit.evaluate(np.tile(true, (n, 1)).T, np.tile(false, (n, 1)).T) for n in (1, 3))
+        assert alone[:, 0].tolist() == among[:, 1].tolist()
 
 
 def test_slices_give_the_same_bits_on_workers(monkeypatch):
