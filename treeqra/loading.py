@@ -58,13 +58,8 @@ def overridden(
 ) -> CheckedModel:
     model, problems = Compiler(base.names, overrides, base, None, deaths, given=given).model()
     unused = [found for found in base.warnings if found.message.endswith(NEVER_USED)]
-    return _tried(model, problems, [*unused, *_lost_links(base, model), *_unreached(base.names, overrides)])
-
-
-def _unreached(names: Names, overrides: Sequence[Override]) -> Iterator[Diagnostic]:
-    for place, name, _, _ in overrides:
-        if missed := names.document.unreached.get(names.owner(name)):
-            yield Diagnostic("warning", f"a new value for '{name}' does not reach {missed}", place)
+    unreached = [found for one in overrides if not one.exposes for found in base.names.unreached(one.name, one.place)]
+    return _tried(model, problems, [*unused, *_lost_links(base, model), *unreached])
 
 
 def _lost_links(base: CheckedModel, model: CheckedModel) -> Iterator[Diagnostic]:

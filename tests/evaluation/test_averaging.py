@@ -167,3 +167,10 @@ def test_teeth_that_are_finer_than_the_picture_fill_their_band():
     text = "param t = 1 [yr]  result r = t / 1 [day] - floor(t / 1 [day])"
     _, values = treeqra.loads(text).sweep("t=0..10yr").curves[0].trace
     assert all(min(part) < 0.05 < 0.95 < max(part) for part in np.array_split(values, 100))
+
+
+def test_gas_that_builds_up_is_no_part_that_fails():
+    text = "result c = forced_concentration(1 [g/s], 1 [m^3/s], 100 [m^3], 60 [s])"
+    assert treeqra.loads(text).run().time_basis is None
+    averaged = treeqra.loads(f"param mission_time = 1 [yr]  {text}").run(average=True)
+    assert not any("one moment" in found.message for found in averaged.warnings)

@@ -167,6 +167,20 @@ def test_a_copy_shares_the_draw_of_its_original(write):
     assert samples["bad"] == close(2 * samples["ok"])
 
 
+def test_varying_an_event_says_that_it_misses_a_copy(write):
+    changed = f'<set-parameter name="p">{floats(0.2)}</set-parameter>'
+    body = fork("F", s=collect(E) + end("ok"), f=changed + collect(E) + end("bad"))
+    model = treeqra.load(
+        write("m.xml", gate(A, WITH_P).replace("<opsa-mef>", "<opsa-mef>" + initiator("I") + event_tree("T", body)))
+    )
+    for answer in (
+        model.run(set={"e": 0.3}),
+        model.sweep("e=0.1..0.3"),
+        model.solve("e", until="frequency(ok) == 0.3"),
+    ):
+        assert sum("a new value for 'e' does not reach" in found.message for found in answer.warnings) == 1
+
+
 def test_parameters_choose_a_link(write):
     links = f'<define-sequence name="L"><if><gt>{P}{floats(0.5)}</gt><event-tree name="U"/></if></define-sequence>'
     trees = event_tree("T", end("L"), "", "", links) + event_tree("U", on_failure_of(B))

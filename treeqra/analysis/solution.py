@@ -175,7 +175,7 @@ def solve(
         )
     cautions = between_tests(model, [Target("result", until, side.slot) for side in (sides.left, sides.right)])
     return Solution(
-        **heading(model, equation.warnings, cautions, varied=[parameter]),
+        **heading(model, equation.warnings, cautions, model.names.unreached(parameter), varied=[parameter]),
         parameter=parameter,
         until=until,
         percentile=percentile,

@@ -98,7 +98,7 @@ def sweep(
     )
     target = choose_target(first, Asked(result=result))
     limits: list[Limit] = []
-    warnings: list[Diagnostic] = []
+    warnings = [found for name in grid for found in first.names.unreached(name)]
     curves, jumps = [], False
     for case, model in models.items():
         own = target if model is first else one_row(model, result_target(model, target.name))

@@ -132,7 +132,10 @@ class Function:
 
     @cached_property
     def is_failure_law(self) -> bool:
-        return {"time"} < (names := {argument.name for argument in self.arguments}) and bool(names & {"rate", "scale"})
+        """It takes a time, and a scale or a rate that is no flow of something."""
+        units = {argument.name: argument.quantity.unit for argument in self.arguments}
+        amount, per, _ = units.get("rate", "").partition("/")
+        return "time" in units and ("scale" in units or ("rate" in units and (not per or amount in ("", "1"))))
 
     def __call__(self, *args: Any, **kwargs: Any) -> Values:
         bound = self._signature.bind(*args, **kwargs)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple, TypeGuard, TypeVar
 
-from treeqra.errors import InputError, Place, choose_from
+from treeqra.errors import Diagnostic, InputError, Place, choose_from
 from treeqra.language import syntax as s
 from treeqra.language.calls import Arguments, uses
 from treeqra.language.document import Document
@@ -79,6 +79,11 @@ class Names:
         while head and head not in self.values:
             head = head.rpartition(".")[0]
         return self.row_events[head][0] if head in self.row_events else head or name
+
+    def unreached(self, name: str, place: Place | None = None) -> list[Diagnostic]:
+        """A warning, if Open-PSA's instructions have made copies of a value that would not follow a change of it."""
+        missed = self.document.unreached.get(self.owner(name))
+        return [Diagnostic("warning", f"a new value for '{name}' does not reach {missed}", place)] if missed else []
 
     def key(self, name: str, rows: Rows) -> str:
         """The flat name of some rows of a value. A cell's row stands between its table and its column."""

@@ -21,7 +21,7 @@ def between_tests(model: WorkingCopy, targets: Iterable[Target]) -> Iterator[Dia
             "warning",
             message,
             place,
-            "add --average where there is one, or write average(...) round each probability or frequency",
+            "add --average if the command takes it, or write average(...) round each probability or frequency",
         )
 
 
