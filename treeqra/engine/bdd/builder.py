@@ -26,7 +26,8 @@ _MOST_BYTES_PER_NODE = 90  # With every table just doubled. Past what the system
 _BYTES_PER_EXPORTED_NODE = 160
 _GLANCE = 20_000
 _GLANCES_PER_EDGE = 30, 64
-_CLOSE = 0.92
+_CLOSE = 0.92  # The share of its graph that a try got through.
+_SMALL_REGION = 200
 _TWINS_PER_EDGE = 30
 _FIRST_TRY = 300_000
 _GROWTH = 4
@@ -93,7 +94,10 @@ class BddBuilder:
         """
         for per_edge, leaves in zip(_GLANCES_PER_EDGE, orders, strict=False):
             nodes = min(self._most, max(_GLANCE, per_edge * edges(graph)))
-            outcome = self._attempt(graph, leaves, self._workbench(nodes, len(leaves)))
+            if nodes == _GLANCE and max(edges(graph), len(leaves)) <= _SMALL_REGION:
+                outcome = self._on_the_bench(graph, leaves)
+            else:
+                outcome = self._attempt(graph, leaves, new_manager(nodes, len(leaves)))
             if isinstance(outcome, Bdd):
                 return Ordered(leaves, outcome)
             if outcome < _CLOSE * len(graph[0].below(graph[1])):
@@ -130,13 +134,12 @@ class BddBuilder:
                 if allowed > tried[leaves]:
                     yield attempt(leaves, allowed)
 
-    def _workbench(self, nodes: int, variables: int) -> BCDDManager:
-        """A manager takes milliseconds to make, so the many small regions share one."""
-        if nodes > _GLANCE or variables > 200:
-            return new_manager(nodes, variables)
-        if self._bench is None or self._bench.num_inner_nodes() > nodes // 10:
-            self._bench = new_manager(nodes, 200)
-        return self._bench
+    def _on_the_bench(self, graph: Graph, leaves: Sequence[int]) -> Bdd | int:
+        """The many small regions share a manager, which is slow to make. Its leftovers must not decide a failure."""
+        if self._bench is None or self._bench.num_inner_nodes() > _GLANCE // 10:
+            self._bench = new_manager(_GLANCE, _SMALL_REGION)
+        outcome = self._attempt(graph, leaves, self._bench)
+        return outcome if isinstance(outcome, Bdd) else self._attempt(graph, leaves, new_manager(_GLANCE, len(leaves)))
 
     def _attempt(self, graph: Graph, leaves: Sequence[int], manager: BCDDManager) -> Bdd | int:
         """The diagram, or else the number of gates that fitted."""
