@@ -145,6 +145,8 @@ def cells_that_vary(random, short, long, options):
         for name in ours.parameters.keys() & theirs.parameters.keys():
             if ours.parameters[name].limited and not theirs.parameters[name].limited:
                 continue  # A chance must be valid in every state, even one whose paths do not meet it.
+            if f"{name}#2" in theirs.parameters:
+                continue  # A path's factor is named by its text, and is written out once for each row.
             first, second = (
                 (one.low, one.at_low, one.at_high) for one in (ours.parameters[name], theirs.parameters[name])
             )
