@@ -16,6 +16,8 @@ TRUE, FALSE = 1, -1
 CONSTANT, VARIABLE, AND, XOR, AT_LEAST = range(5)
 
 T = TypeVar("T")
+Image = dict[int, int]
+"""For each literal so far, the one that it has become."""
 
 
 class Logic:
@@ -94,6 +96,21 @@ class Logic:
         if kind == XOR:
             return self.either(*args)
         return self.at_least(other.number[node], args) if kind == AT_LEAST else TRUE
+
+    def rebuilt(self, nodes: Iterable[int], gate: Callable[[Logic, int, Image], int]) -> tuple[Logic, Image]:
+        """A graph of those nodes, in which `gate` makes each gate anew."""
+        new, image = Logic(), {TRUE: TRUE, FALSE: FALSE}
+        kind, args, number, known = new.kind, new.args, new.number, new._known
+        for node in nodes:
+            if self.args[node]:
+                made = gate(new, node, image)
+            elif (made := node) != TRUE:  # As `variable` would, which takes twice as long.
+                made = known[self.number[node]] = len(kind)
+                kind.append(VARIABLE)
+                args.append(())
+                number.append(self.number[node])
+            image[node], image[-node] = made, -made
+        return new, image
 
     def below(self, roots: Iterable[int], seen: set[int] | None = None) -> list[int]:
         """Every node that the roots depend on, arguments first. Those in `seen` are left out, and the rest join it."""

@@ -5,14 +5,12 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 
-from treeqra.engine.logic import AND, FALSE, TRUE, Logic
+from treeqra.engine.logic import AND, Image, Logic
 from treeqra.engine.modules import Visits
 
 _MOST_ROUNDS = 6
 
 Graph = tuple[Logic, list[int]]
-Image = dict[int, int]
-"""For each literal so far, the one that it has become."""
 
 
 def simplify(logic: Logic, roots: Sequence[int], fixed: Mapping[int, bool]) -> Graph:
@@ -36,11 +34,8 @@ def edges(graph: Graph) -> int:
 
 def rebuilt(graph: Graph, gate: Callable[[Logic, int, Image], int], nodes: Sequence[int] = ()) -> Graph:
     """A copy in which `gate` makes each gate anew. `nodes` are those to copy, if that is known."""
-    (logic, roots), new, image = graph, Logic(), {TRUE: TRUE, FALSE: FALSE}
-    for node in nodes or logic.below(roots):
-        if node != TRUE:
-            made = gate(new, node, image) if logic.args[node] else new.variable(logic.number[node])
-            image[node], image[-node] = made, -made
+    logic, roots = graph
+    new, image = logic.rebuilt(nodes or logic.below(roots), gate)
     return new, [image[root] for root in roots]
 
 

@@ -47,7 +47,7 @@ class Solver:
         batch = [
             other
             for other in waiting
-            if self._tape.latest_slot(steps[other].data) < slot and self._tape.axes[other] == axes
+            if other == slot or (self._tape.latest_slot(steps[other].data) < slot and self._tape.axes[other] == axes)
         ]
         self._unsolved = waiting
         roots = [steps[other].data for other in batch]
@@ -111,7 +111,7 @@ class Solver:
 
     def use(self, numbers: Sequence[int], axes: Axes) -> Use:
         """The columns are counted roughly, so that calls of a like size share a circuit."""
-        columns = max((self._sides(number)[0].size for number in numbers), default=1)
+        columns = max([self._sides(number)[0].size for number in numbers], default=1)
         columns = max(columns, math.prod(self._tape.dimensions.shape(axes)) if axes else 1)
         return Use(1 if columns < _MANY_COLUMNS else _MANY_COLUMNS ** round(math.log(columns, _MANY_COLUMNS)))
 

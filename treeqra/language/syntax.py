@@ -289,13 +289,14 @@ class Tree(Declaration):
     root: Node
 
 
-def subexpressions(*roots: Expression) -> Iterator[Expression]:
-    waiting = list(reversed(roots))
+def subexpressions(*roots: Expression) -> list[Expression]:
+    """In the order in which they are written."""
+    found, waiting = [], list(reversed(roots))
     while waiting:
-        expression = waiting.pop()
-        yield expression
-        if parts := expression.parts():
-            waiting += parts[::-1]
+        found.append(expression := waiting.pop())
+        if not isinstance(expression, (Name, Number)):
+            waiting += expression.parts()[::-1]
+    return found
 
 
 def names_in(*roots: Expression) -> set[str]:

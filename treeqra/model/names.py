@@ -122,11 +122,19 @@ class Names:
         return isinstance(expression, s.Name) and (self.is_outcome(expression) or self.is_initiator(expression))
 
     def all(self, kind: type[D]) -> list[D]:
-        return [item for item in self.document.declarations if isinstance(item, kind)]
+        return [item for item in self.document.declarations if isinstance(item, kind)] if self._has(kind) else []
 
     def declared(self, kind: type[D]) -> dict[str, D]:
-        spaces = (self.values, self.targets)
+        spaces = (self.values, self.targets) if self._has(kind) else ()
         return {name: item for space in spaces for name, item in space.items() if isinstance(item, kind)}
+
+    def _has(self, kind: type) -> bool:
+        """Spares a look at each of a large model's declarations."""
+        return any(issubclass(own, kind) for own in self._kinds)
+
+    @cached_property
+    def _kinds(self) -> set[type]:
+        return {s.Event, *map(type, self.document.declarations)}  # A group's members need no declaration.
 
     @cached_property
     def title(self) -> s.Title | None:
@@ -138,7 +146,11 @@ class Names:
         """The gates that no other gate uses, and those that a barrier or a fork asks for by name."""
         gates = self.declared(s.Gate)
         inner, linked = (
-            {*map(self.owner, uses((part for item in items for part in s.expressions_of(item)), self.functions))}
+            self._values_in([part for item in items for part in s.expressions_of(item)])
             for items in (gates.values(), (*self.all(s.WithRows), *self.all(s.Tree)))
         )
         return [name for name in gates if name not in inner or name in linked]
+
+    def _values_in(self, expressions: list[s.Expression]) -> set[str]:
+        found = uses(expressions, self.functions) if self.functions else s.names_in(*expressions)
+        return {self.owner(name) if "." in name else name for name in found}

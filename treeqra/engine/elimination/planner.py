@@ -20,7 +20,7 @@ _FILL_SECONDS = 3e-5  # For each table.
 _FIRST_EFFORT = 0.05
 _GROWTH = 2
 _WORTH_FITTING = 300.0
-_REPEAT_WEIGHT = 0.1  # The second pass is often not needed, or only in part; the first one tells.
+_REPEAT_WEIGHT = 0.25  # The second pass is often not needed, or only in part; the first one tells.
 
 
 class Planner:

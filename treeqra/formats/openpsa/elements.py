@@ -12,6 +12,7 @@ from treeqra.errors import InputError, Place, Source
 from treeqra.files import MOST_NESTING, decode
 
 _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.:-]+)""")
+_TEXT = re.compile(r">\s*+[^<]")
 _ATTRIBUTES = frozenset(
     [
         "name",
@@ -122,7 +123,8 @@ class _Assembler:
         self._open = [Element("", {}, Place(source))]
         parser.buffer_text = True
         parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
-        parser.CharacterDataHandler = self._text
+        if _TEXT.search(source.text) or "<![" in source.text:  # Else it would only hear of the ends of lines.
+            parser.CharacterDataHandler = self._text
         parser.EntityDeclHandler = parser.SkippedEntityHandler = parser.AttlistDeclHandler = self._refuse_entity
 
     def parse(self, text: str) -> Element:
@@ -148,7 +150,7 @@ class _Assembler:
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
         parser, above = self._parser, self._open
-        place = Place(self._source, parser.CurrentLineNumber, parser.CurrentColumnNumber + 1)
+        place = tuple.__new__(Place, (self._source, parser.CurrentLineNumber, parser.CurrentColumnNumber + 1))
         element = Element(_own_tag(tag), attributes, place, [])
         if len(above) > MOST_NESTING:
             raise InputError(f"elements are nested more than {MOST_NESTING:,} deep", place)
