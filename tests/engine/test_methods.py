@@ -8,7 +8,8 @@ from support.helpers import close, only_elimination
 from support.random_logic import RandomLogic
 
 import treeqra
-from treeqra.engine import choice
+from treeqra.budget import supervised
+from treeqra.engine import choice, ordering
 from treeqra.engine.bdd import builder, nodes
 from treeqra.engine.bdd.nodes import Bdd
 from treeqra.engine.circuit import compile_circuit
@@ -18,7 +19,7 @@ from treeqra.engine.elimination.planner import Planner
 from treeqra.engine.method import Use
 from treeqra.engine.untangle import untangled
 
-DIAGRAMS = ["diagram", "second order", "by levels"]
+DIAGRAMS = ["diagram", "second order", "compared orders", "by levels"]
 
 
 @pytest.fixture(params=[*DIAGRAMS, "elimination", "apart", "sliced", "by halves"])
@@ -29,6 +30,8 @@ def method(request, monkeypatch):
         monkeypatch.setattr(builder, "_GLANCE", 1)
         monkeypatch.setattr(builder, "_GLANCES_PER_EDGE", (0, 100))
         monkeypatch.setattr(builder, "_CLOSE", 0)
+    if request.param == "compared orders":
+        monkeypatch.setattr(ordering, "_WORTH_COMPARING", 0)
     if request.param == "by levels":
         monkeypatch.setattr(nodes, "_WORTH_A_CALL", 0)
     if request.param == "apart":
@@ -129,6 +132,23 @@ def test_a_diagram_gives_a_column_the_same_bits_alone_as_among_others():
         circuit, true, false = circuit_of(case)
         alone, among = (circuit.evaluate(np.tile(true, (n, 1)).T, np.tile(false, (n, 1)).T) for n in (1, 3))
         assert alone[:, 0].tolist() == among[:, 1].tolist()
+
+
+def test_a_small_diagram_survives_a_step_that_meets_many_pairs_and_makes_no_node():
+    manager = builder.new_manager(builder._GLANCE, 81)
+
+    def divisible(divisor, last):
+        by_rest = [last, *[manager.false()] * (divisor - 1)]
+        for level in reversed(range(80)):
+            by_rest = [
+                manager.var(level).ite(by_rest[(rest + level**2 + 1) % divisor], by_rest[rest])
+                for rest in range(divisor)
+            ]
+        return by_rest[0]
+
+    with treeqra.limits(seconds=60):
+        both = supervised(lambda _: divisible(37, manager.var(80)) & divisible(41, manager.not_var(80)))
+    assert both == manager.false()
 
 
 def test_slices_give_the_same_bits_on_workers(monkeypatch):

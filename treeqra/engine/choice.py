@@ -13,7 +13,7 @@ from treeqra.engine.elimination.planner import Planner
 from treeqra.engine.logic import Logic
 from treeqra.engine.method import Method, Use
 from treeqra.engine.modules import Region, region
-from treeqra.engine.ordering import orders, rewritten_orders
+from treeqra.engine.ordering import first_orders, rewritten_orders
 from treeqra.engine.simplify import edges
 from treeqra.engine.untangle import cut_out, factored, untangled
 
@@ -41,7 +41,7 @@ class Chooser:
         self._builder = BddBuilder(budget)
 
     def solve(self, area: Region) -> list[Solved]:
-        graph, lines = factored(cut_out(self._logic, area)), orders(self._logic, area)
+        graph, lines = factored(cut_out(self._logic, area)), first_orders(self._logic, area)
         first = next(lines)
         leaves, bdd = self._builder.glance(graph, chain([first], lines)) or (first, None)
         if bdd and self._diagram_seconds(bdd) <= _PLANNING_SECONDS * edges(graph):

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
+from itertools import accumulate, islice, repeat
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from treeqra.engine.simplify import Graph
 
 _SETTLING_ROUNDS = 30
 _MOST_WEIGHING_STEPS = 300_000
+_WORTH_COMPARING = 500  # Edges.
 
 
 def orders(logic: Logic, area: Region) -> Iterator[list[int]]:
@@ -32,6 +34,31 @@ def orders(logic: Logic, area: Region) -> Iterator[list[int]]:
     yield _depth_first(args, roots, lambda node: (-uses[node], -weight[node]))
     yield _depth_first(args, roots, weight.__getitem__)
     yield _depth_first(args, roots, lambda node: 0)
+
+
+def first_orders(logic: Logic, area: Region) -> Iterator[list[int]]:
+    """The two that are quick to find. In a large region, where a try is dear, the more promising one twice."""
+    lines = islice(orders(logic, area), 2)
+    if sum(len(logic.args[gate]) for gate in area.gates) < _WORTH_COMPARING:
+        return lines
+    return repeat(min(lines, key=lambda leaves: _most_awaited(logic, area, leaves)), 2)
+
+
+def _most_awaited(logic: Logic, area: Region, leaves: list[int]) -> int:
+    """The most shared nodes that are known at one level, and still needed below it. Each may double the width."""
+    known = {leaf: level for level, leaf in enumerate(leaves)}
+    needed: defaultdict[int, list[int]] = defaultdict(list)
+    for gate in area.gates:
+        args = list(map(abs, logic.args[gate]))
+        known[gate] = level = max(map(known.__getitem__, args))
+        for arg in args:
+            needed[arg].append(level)
+    change = [0] * len(leaves)
+    for node, levels in needed.items():
+        if len(levels) > 1:
+            change[known[node]] += 1
+            change[max(levels)] -= 1
+    return max(accumulate(change))
 
 
 def rewritten_orders(logic: Logic, area: Region, graph: Graph) -> Iterator[list[int]]:

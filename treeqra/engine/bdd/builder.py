@@ -36,6 +36,8 @@ _CLEAR_LEAD = 0.995
 _IDLE_STACK_BYTES = 2**21
 _BYTES_PER_VARIABLE = 200
 _BYTES_PER_MANAGER = 12e6
+_BYTES_PER_CACHED = 20
+_AMPLE_CACHE, _LARGEST_CACHE = 1 << 20, 1 << 22
 
 
 def most_nodes(budget: Budget) -> int:
@@ -43,12 +45,15 @@ def most_nodes(budget: Budget) -> int:
 
 
 def new_manager(nodes: int, variables: int) -> BCDDManager:
+    # A small cache is a cliff. One operation may meet eight pairs of nodes for each that it makes; if the cache holds
+    # under a third of those, what takes milliseconds does not finish in minutes, and cannot be stopped.
+    cache = max(1024, min(4 * nodes, _AMPLE_CACHE), min(nodes // 2, _LARGEST_CACHE))
     if spare_bytes() < math.inf:
         # OxiDD would reserve 1 GiB for a thread that stays idle, since the work is done on the caller's.
         os.environ["OXIDD_STACK_SIZE"] = str(_IDLE_STACK_BYTES)
-        _wait_for_memory(_BYTES_PER_MANAGER + nodes * _MOST_BYTES_PER_NODE + variables * _BYTES_PER_VARIABLE)
-    # A small cache is a cliff: with 2^18 entries, a tree that takes seconds does not finish in minutes.
-    manager = BCDDManager(nodes, max(1024, min(nodes // 2, 1 << 22)), 1)
+        fixed = _BYTES_PER_MANAGER + min(cache, _AMPLE_CACHE) * _BYTES_PER_CACHED
+        _wait_for_memory(fixed + nodes * _MOST_BYTES_PER_NODE + variables * _BYTES_PER_VARIABLE)
+    manager = BCDDManager(nodes, cache, 1)
     manager.add_vars(variables)
     return manager
 
@@ -90,7 +95,7 @@ class BddBuilder:
     def glance(self, graph: Graph, orders: Iterable[list[int]]) -> Ordered | None:
         """A diagram that is not much larger than the graph, which no other method beats.
 
-        A second order is tried only if the first came close.
+        The second order, with more room, is tried only if the first came close.
         """
         for per_edge, leaves in zip(_GLANCES_PER_EDGE, orders, strict=False):
             nodes = min(self._most, max(_GLANCE, per_edge * edges(graph)))
