@@ -365,9 +365,9 @@ Aralia probability and cut-set count against its reference value.
 |---|--:|--:|--:|---|
 {rows}
 
-SCRAM starts in milliseconds and Python does not, so on a small tree SCRAM is the quicker process. Where treeqra
-is slower even without its start, about half of its time goes into reading and checking the XML. SCRAM's total
-is decided by das9701, and its time for that can differ twofold between runs on a shared machine.
+SCRAM starts in milliseconds and Python does not, so on a small tree SCRAM is the quicker process. In one process,
+the closest tree spends half of its time on reading and checking the XML, and a busy machine can tip it over. Seconds can differ
+twofold between runs on a shared machine, and ratios far less. SCRAM's total is decided by das9701.
 
 Under elimination, importance takes a pass back and often a second one with more digits. Where that is too dear, as
 for das9701, it builds a diagram that the probability alone does not need.
