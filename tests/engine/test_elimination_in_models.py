@@ -63,6 +63,17 @@ def test_a_plant_whose_events_are_not_settled(write):
 
 
 @pytest.mark.data
+def test_both_methods_agree_on_a_birnbaum_that_is_1e_15_of_its_figure(monkeypatch):
+    def birnbaums():
+        found = treeqra.load(DATA / "aralia" / "das9204.xml").importance()
+        return {name: event.birnbaum for name, event in found.events.items()}
+
+    by_diagram = birnbaums()
+    only_elimination(monkeypatch)
+    assert by_diagram == close(birnbaums(), 1e-9) and by_diagram["e4"] == close(2.4892229536e-26, 1e-9)
+
+
+@pytest.mark.data
 def test_the_bits_do_not_depend_on_threads_or_hashing():
     command = [*TREEQRA, "run", DATA / "aralia" / "cea9601.xml", "--format", "json"]
     outputs = {

@@ -159,6 +159,8 @@ def test_paths_that_overlap_count_once_and_say_so():
             '<!DOCTYPE x [<!ENTITY a "aaaa"><!ENTITY b "&a;&a;&a;&a;">]><opsa-mef><label>&b;</label></opsa-mef>',
             "entities",
         ),
+        (gate(f"<and>{A} \n not {B}</and>"), "cannot hold the text 'not'"),
+        (gate(f"<and>{A}<![CDATA[<not>]]>{B}</and>"), "cannot hold the text '<not>'"),
         ("<html/>", "not an Open-PSA model"),
     ],
 )
