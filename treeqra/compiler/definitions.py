@@ -109,8 +109,7 @@ class Definitions:
         return any(not layer.override.exposes for layer in self._layers.get(key, ()))
 
     def can_define(self, key: str) -> bool:
-        written = self._written.get(key)
-        return bool(written and (written.value or written.kind in _NEEDING_NO_VALUE)) or key in self._layers
+        return self.has_value(key) or (key in self._written and self._written[key].kind in _NEEDING_NO_VALUE)
 
     def still_to_define(self) -> Iterator[s.Name]:
         """Each in its turn, unless one before it has needed it."""

@@ -12,7 +12,7 @@ from treeqra.model.names import NEVER_USED, Names
 def unused(names: Names, used_units: set[str]) -> Iterator[Diagnostic]:
     """Only in the files that the user named: a shared file serves other models too."""
     used = {*s.mentions(*names.document.declarations)}
-    used |= {names.owner(name) for name in used if "." in name}
+    used |= {*map(names.owner, used)}
     ends: set[str] = set()
     for tree in names.all(s.Tree):
         used.update(initiator.name for initiator in tree.initiators)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
-from itertools import repeat
 from typing import NamedTuple
 
 from treeqra.errors import InputError, choose_from
@@ -130,7 +129,7 @@ def _uses(
     while waiting:
         expression, times = waiting.pop()
         if isinstance(expression, s.Name):
-            found[expression.name] = found.get(expression.name, 0) + times
+            found[expression.name] += times
         elif isinstance(expression, s.Call) and isinstance(own := functions.get(expression.function), s.Function):
             if own.name not in bodies:
                 bodies[own.name] = Counter()  # A function that calls itself is the compiler's to report.
@@ -143,7 +142,7 @@ def _uses(
             condition, then, otherwise = expression.operands
             waiting += [(otherwise, times), (then, times), (condition, 2 * times)]  # It guards both sides.
         else:
-            waiting += zip(expression.parts()[::-1], repeat(times))
+            waiting += ((part, times) for part in reversed(expression.parts()))
     return found
 
 

@@ -75,6 +75,8 @@ class Names:
 
     def owner(self, name: str) -> str:
         """The declaration of which a name is a part, such as a row or a column; or else the name itself."""
+        if "." not in name:
+            return name
         head = name
         while head and head not in self.values:
             head = head.rpartition(".")[0]
@@ -153,4 +155,4 @@ class Names:
 
     def _values_in(self, expressions: list[s.Expression]) -> set[str]:
         found = uses(expressions, self.functions) if self.functions else s.names_in(*expressions)
-        return {self.owner(name) if "." in name else name for name in found}
+        return {*map(self.owner, found)}

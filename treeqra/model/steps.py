@@ -161,7 +161,7 @@ class Steps:
 
     def spread(self, slot: int, axes: Sequence[int]) -> int:
         """The same in every row of the axes that it lacks."""
-        more = joined(without(axes, self.axes[slot])) if axes else ()
+        more = joined(without(axes, self.axes[slot]))
         return self.add("spread", (slot,), more) if more else slot
 
     def row(self, slot: int, rows: Rows) -> int:

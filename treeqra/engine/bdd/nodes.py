@@ -155,8 +155,8 @@ class Bdd:
         def by_level(amounts: Floats) -> Floats:
             return np.bincount(own, amounts, len(self.sizes)).astype(float)
 
-        terms = arriving * (values[high] - values[low])
-        size = by_level(np.abs(arriving) * np.maximum(values[high], values[low]))
+        taken, other = values[high], values[low]
+        terms, size = arriving * (taken - other), by_level(np.abs(arriving) * np.maximum(taken, other))
         doubtful = by_level(np.abs(terms)) < doubled.DOUBTFUL * doubled.PLAIN_ROUNDING * size
         if doubtful.any():
             finer, again = self._doubled_values(true, false, int(doubtful.argmax())), doubtful[own]

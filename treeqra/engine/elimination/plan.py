@@ -60,16 +60,14 @@ class Plan:
         both = [weights] if slope_weights is weights else [weights, slope_weights]
         forced = self._forced(Plain(), true, false, both, self._variables)
         given, terms = forced[0], forced[-1]
-        size, slope = np.abs(terms).max(axis=1), Plain().difference(terms)
-        doubtful = np.abs(slope) < DOUBTFUL * Plain.rounding * size
+        size, slope, rounding = np.abs(terms).max(axis=1), Plain().difference(terms), Plain.rounding
+        doubtful = np.abs(slope) < DOUBTFUL * rounding * size
         if doubtful.any() and not self.rough_slopes:
             enough = np.abs(slope) >= DOUBTFUL * Extended.rounding * size
             finer = Extended() if enough.all() else Compensated()
             (terms,) = self._forced(finer, true, false, [slope_weights], self._variables[doubtful])
-            slope[doubtful] = finer.difference(terms)
-            slope[np.abs(slope) <= finer.rounding * size] = 0
-        else:
-            slope[np.abs(slope) <= Plain.rounding * size] = 0
+            slope[doubtful], rounding = finer.difference(terms), finer.rounding
+        slope[np.abs(slope) <= rounding * size] = 0
         if len(self._inputs):
             idle = false[self._inputs[0]] * given[0, 0] + true[self._inputs[0]] * given[0, 1]
         else:

@@ -144,13 +144,14 @@ class _Assembler:
     def _is_model(self) -> bool:
         return len(self._open) < 2 or self._open[1].tag not in ("scram", "xfta")
 
+    def _place(self) -> Place:
+        return Place(self._source, self._parser.CurrentLineNumber, self._parser.CurrentColumnNumber + 1)
+
     def _refuse_entity(self, *_: Any) -> None:
-        place = Place(self._source, self._parser.CurrentLineNumber, self._parser.CurrentColumnNumber + 1)
-        raise InputError("XML entities and DTD declarations are not supported", place, _ENTITY_HINT)
+        raise InputError("XML entities and DTD declarations are not supported", self._place(), _ENTITY_HINT)
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
-        parser, above = self._parser, self._open
-        place = tuple.__new__(Place, (self._source, parser.CurrentLineNumber, parser.CurrentColumnNumber + 1))
+        place, above = self._place(), self._open
         element = Element(_own_tag(tag), attributes, place, [])
         if len(above) > MOST_NESTING:
             raise InputError(f"elements are nested more than {MOST_NESTING:,} deep", place)
@@ -163,9 +164,9 @@ class _Assembler:
 
     def _text(self, text: str) -> None:
         element = self._open[-1]
-        if element.tag in ("label", "file"):
+        if element.tag == "label" or not self._is_model:
             element.label = (element.label or "") + text
-        elif not text.isspace() and self._is_model:
+        elif not text.isspace():
             raise InputError(f"<{element.tag}> cannot hold the text '{text.strip()[:30]}'", element.place)
 
     def _end(self, _: str) -> None:

@@ -63,7 +63,7 @@ class Values:
         """Of its own: those that no other gate uses, and those that an event tree collects."""
         gates = [item for item in self.own if isinstance(item, s.Gate)]
         inner = {*s.mentions(*gates)}
-        collected = {name for item in self.own if isinstance(item, s.Tree) for name in s.mentions(item)}
+        collected = {*s.mentions(*(item for item in self.own if isinstance(item, s.Tree)))}
         return [gate for gate in gates if gate.name not in inner or gate.name in collected]
 
     def is_house(self, name: str) -> bool:
